@@ -1,0 +1,1 @@
+"""Find recordings, schedule their work with Dask, resume, and record failures."""

@@ -1,0 +1,115 @@
+"""Find the recordings under some paths, and give each an id that lasts."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+import xxhash
+
+from ltm.errors import UsageError
+from ltm.io.formats import is_recording, member_files
+from ltm.recording import ReadOptions
+from ltm.store.files import digest
+from ltm.store.results import MARKER, Entry
+
+
+@dataclass(frozen=True)
+class Found:
+    path: Path
+    relative: str
+
+
+def find_recordings(inputs: Sequence[Path], options: ReadOptions) -> list[Found]:
+    """Each file once. A folder that cannot be listed is found too, so that it fails in a row of its own."""
+    found: dict[Path, Found] = {}
+    for given in inputs:
+        root = Path(os.path.abspath(given))  # noqa: PTH100  # a link keeps its name, which may be the patient's
+        if not os.path.lexists(root):
+            raise UsageError(f"{given}: no such file or folder")
+        for each in _search(root, "", options, set()) if os.path.isdir(root) else [Found(root, root.name)]:  # noqa: PTH112
+            found.setdefault(each.path, each)
+    if not found:
+        raise UsageError(f"no recordings found in {', '.join(map(str, inputs))}")
+    return list(found.values())
+
+
+def _search(folder: Path, prefix: str, options: ReadOptions, seen: set[str]) -> Iterator[Found]:
+    real = os.path.realpath(folder)
+    if real in seen:  # a link back into the archive
+        return
+    seen.add(real)
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted(listing, key=lambda entry: (entry.is_symlink(), entry.name))
+    except OSError:
+        yield Found(folder, prefix.rstrip("/") or folder.name)
+        return
+    if prefix and any(entry.name == MARKER for entry in entries):
+        return
+    for entry in entries:
+        path = folder / entry.name
+        if entry.is_dir():
+            if not entry.name.endswith(".zarr") and entry.name != ".git":
+                yield from _search(path, f"{prefix}{entry.name}/", options, seen)
+        elif is_recording(path, options):
+            yield Found(path, prefix + entry.name)
+
+
+def stamp_of(path: Path) -> list[tuple[int, int]]:
+    """Sizes and modification times, which change when the recording does; empty if it cannot be reached."""
+    try:
+        return [(status.st_size, status.st_mtime_ns) for status in (member.stat() for member in member_files(path))]
+    except OSError:
+        return []
+
+
+def signature_of(path: Path) -> str:
+    """Enough of the content to tell a moved file from another of the same name."""
+    try:
+        if not path.is_file():
+            return ""
+        with path.open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            samples = [(file.seek(size * part // 4), file.read(4096))[1] for part in range(4)]
+    except OSError:
+        return ""
+    return xxhash.xxh3_64_hexdigest(b"".join(samples), seed=size)
+
+
+def update_catalogue(known: Sequence[Entry], found: Sequence[Found]) -> tuple[list[Entry], list[Entry]]:
+    """Entries for the files found, and the other known entries, marked as to whether their file is still there."""
+    by_source = {entry.source: entry for entry in known}
+    sources = {str(each.path) for each in found}
+    others = {
+        entry.recording: replace(entry, present=os.path.lexists(entry.source))
+        for entry in known
+        if entry.source not in sources
+    }
+    gone: dict[str, list[Entry]] = {}
+    for entry in others.values():
+        if not entry.present:
+            gone.setdefault(entry.name, []).append(entry)
+    taken, current = {entry.recording for entry in known}, []
+    for each in found:
+        if old := by_source.get(str(each.path)):
+            current.append(replace(old, present=True))
+            continue
+        signature = signature_of(each.path)
+        twins = [entry for entry in gone.get(each.path.name, []) if _moved(entry, each, signature)]
+        if twins:
+            old = max(twins, key=lambda entry: entry.relative == each.relative)
+            gone[old.name].remove(old)
+            recording = others.pop(old.recording).recording
+        else:
+            recording = next(name for n in count() if (name := "r" + digest(each.relative, n)[:11]) not in taken)
+            taken.add(recording)
+        current.append(Entry(recording, str(each.path), each.relative, signature))
+    return current, list(others.values())
+
+
+def _moved(entry: Entry, found: Found, signature: str) -> bool:
+    """The same content at the same place below the input, which may now be named a level higher or lower."""
+    old, new = f"/{entry.relative}", f"/{found.relative}"
+    return entry.signature == signature and (old.endswith(new) or new.endswith(old))

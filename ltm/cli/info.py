@@ -1,0 +1,84 @@
+"""`ltm info`."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ltm.api import open_source
+from ltm.cli import options
+from ltm.errors import NotScreenable, UsageError
+from ltm.recording import RecordingInfo
+from ltm.settings import Settings
+
+_LISTED = 20
+
+
+def add_info(commands: Any) -> None:
+    parser = options.add_command(
+        commands, "info", _info, "say what a file holds, and what was repaired", "ltm info night.edf"
+    )
+    parser.add_argument("file", type=Path, metavar="FILE", help="a recording or a store")
+    parser.add_argument("--json", action="store_true", help="for a program")
+    options.add_channels(parser)
+    options.add_reading(parser)
+
+
+def _info(arguments: argparse.Namespace) -> int:
+    if not arguments.file.exists():
+        raise UsageError(f"{arguments.file}: no such file")
+    settings = options.settings_from(arguments)
+    facts = _facts(open_source(arguments.file, settings.read_options).info, settings)
+    print(json.dumps(facts, indent=1) if arguments.json else "\n".join(map(options.printable, _lines(facts))))
+    return 0
+
+
+def _facts(info: RecordingInfo, settings: Settings) -> dict[str, Any]:
+    from ltm.features.montage import choose_montage
+
+    try:
+        channels, reason = choose_montage(info, settings.channels, settings.channel_map).names, None
+    except NotScreenable as error:
+        channels, reason = [], str(error)
+    return {
+        "format": info.format,
+        "start": info.start.isoformat() if info.start else None,
+        "date_is_placeholder": info.date_is_placeholder,
+        "duration_s": info.duration_s,
+        "span_s": info.span_s,
+        "gaps": [{"start_s": start, "duration_s": round(stop - start, 9)} for start, stop in info.gaps],
+        "signals": [
+            {"label": s.label, "rate_hz": float(s.rate_hz), "unit": s.unit, "kind": s.kind, "usable": s.usable}
+            for s in info.signals
+        ],
+        "channels": channels,
+        "no_channels_because": reason,
+        "annotations": [vars(annotation) for annotation in info.annotations],
+        "repairs": list(info.repairs),
+    }
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    from ltm.views.words import duration
+
+    yield f"Format    {facts['format']}"
+    yield f"Start     {facts['start'] or 'unknown'}" + (" (the date is a placeholder)" * facts["date_is_placeholder"])
+    yield f"Recorded  {duration(facts['duration_s'])}" + (f", over {duration(facts['span_s'])}" * bool(facts["gaps"]))
+    yield f"Montage   {', '.join(facts['channels']) or 'none: ' + facts['no_channels_because']}"
+    sections = {
+        "Signals": [
+            f"{s['label']:<17}{s['rate_hz']:>9g} Hz  {s['unit'] or '(no unit)':<10}{s['kind']}"
+            + ("" if s["usable"] else ", unusable")
+            for s in facts["signals"]
+        ],
+        "Gaps": [f"{gap['start_s']:>12.3f} s  {duration(gap['duration_s'])}" for gap in facts["gaps"]],
+        "Annotations": [f"{note['onset_s']:>12.3f} s  {note['text']}" for note in facts["annotations"]],
+        "Repairs": facts["repairs"],
+    }
+    for title, rows in sections.items():
+        yield f"{title}: {len(rows) or 'none'}"
+        shown = rows if title in ("Signals", "Repairs") else rows[:_LISTED]
+        yield from (f"  {row}" for row in shown)
+        if len(shown) < len(rows):
+            yield f"  and {len(rows) - len(shown)} more; --json lists them all"

@@ -1,0 +1,67 @@
+"""`ltm screen` and `ltm convert`."""
+
+import argparse
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ltm.api import screen_paths
+from ltm.cli import options
+from ltm.settings import Settings
+
+
+def add_screen(commands: Any) -> None:
+    parser = options.add_command(
+        commands, "screen", _screen, "find seizures; write tables and a report", "ltm screen archive -o results"
+    )
+    options.add_inputs(parser)
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="RESULTS", help="new, or one to go on with")
+    options.add_workers(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares this storage")
+    parser.add_argument("--no-store", dest="keep_signals", action="store_false", default=None,
+                        help="keep no copy of the signals; review then reads the source")  # fmt: skip
+    parser.add_argument(
+        "--chunk", dest="chunk_s", type=float, metavar="S", help="seconds of EEG in a task; changes no result"
+    )
+    options.add_channels(parser)
+    options.add_detection(parser)
+    options.add_patients(parser)
+    options.add_reading(parser)
+
+
+def add_convert(commands: Any) -> None:
+    parser = options.add_command(
+        commands, "convert", _convert, "write lossless Zarr stores, without screening", "ltm convert archive -o stores"
+    )
+    options.add_inputs(parser)
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
+    options.add_workers(parser)
+    options.add_reading(parser)
+
+
+def screen_and_say(
+    inputs: Sequence[Path], output: Path, settings: Settings, workers: int | None = None, scheduler: str | None = None
+) -> int:
+    results, records = screen_paths(inputs, output, settings, workers, scheduler, progress=True)
+    counts = Counter(record.status for record in records.values())
+    events = sum(len(record.primary.events) for record in records.values() if record.primary)
+    found = f"{events} events in those screened" if counts["screened"] else "nothing was analysed"
+    print(f"{counts['screened']} screened, {counts['skipped']} skipped, {counts['failed']} failed; {found}.")
+    print(f"Report: {results.path / 'report.html'}")
+    return 1 if counts["failed"] else 0
+
+
+def _screen(arguments: argparse.Namespace) -> int:
+    settings = options.settings_from(arguments)
+    return screen_and_say(arguments.inputs, arguments.output, settings, arguments.workers, arguments.scheduler)
+
+
+def _convert(arguments: argparse.Namespace) -> int:
+    from ltm.archive.convert import convert_files
+
+    read_options = options.settings_from(arguments).read_options
+    done = convert_files(arguments.inputs, arguments.output, read_options, arguments.workers, show_progress=True)
+    failed = sum(bool(each.failure) for each in done)
+    print(f"{len(done) - failed} converted, {failed} failed. Stores: {arguments.output.absolute()}")
+    return 1 if failed else 0

@@ -1,0 +1,1 @@
+"""Burden, status criteria, a patient's timeline and cohort tables, from events alone."""

@@ -1,0 +1,26 @@
+"""Decisions belong to stretches of time. This says which of them speaks for an event."""
+
+from collections.abc import Sequence
+
+from ltm import spans
+from ltm.spans import Span
+from ltm.store.decisions import Decision
+
+
+def decision_on(event: Span, decisions: Sequence[Decision]) -> Decision | None:
+    """The latest decision that covers at least half of the event, with its edges as shown or as moved.
+
+    So a short rejected artefact never speaks for a long event that another α draws around it.
+    """
+    needed_s = (event[1] - event[0]) / 2
+    covering = [
+        decision
+        for decision in decisions
+        if any(span and min(span[1], event[1]) - max(span[0], event[0]) >= needed_s
+               for span in (decision.span, decision.detected_span))
+    ]  # fmt: skip
+    return max(covering, key=lambda decision: (decision.detected_span == event, decision.id), default=None)
+
+
+def confirmed_spans(decisions: Sequence[Decision]) -> list[Span]:
+    return spans.union(decision.span for decision in decisions if decision.verdict == "confirmed")

@@ -1,0 +1,95 @@
+"""One recording's result as a reader meets it: its record, the decisions on it, and its burden."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ltm import spans
+from ltm.clinical.burden import Burden, burden
+from ltm.clinical.decided import confirmed_spans, decision_on
+from ltm.events import Event
+from ltm.spans import Span
+from ltm.store.decisions import Decision, DecisionLog, standing
+from ltm.store.results import Entry, Record, ResultsFolder
+
+
+@dataclass(frozen=True)
+class Outcome:
+    entry: Entry
+    record: Record
+    history: list[Decision] = field(default_factory=list)
+    shared_warnings: tuple[str, ...] = ()  # those that come from the patient's other files
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        return standing(self.history, self.record.fingerprint)
+
+    @property
+    def events(self) -> list[Event]:
+        return self.record.primary.events if self.record.primary else []
+
+    @cached_property
+    def detected_spans(self) -> list[Span]:
+        return [event.span for event in self.events]
+
+    @cached_property
+    def confirmed_spans(self) -> list[Span]:
+        return confirmed_spans(self.decisions)
+
+    @cached_property
+    def detected(self) -> Burden | None:
+        """None unless the file was screened: no burden is not a burden of zero."""
+        return burden(self.detected_spans, self.record.analysed) if self.record.primary else None
+
+    @cached_property
+    def confirmed(self) -> Burden | None:
+        """None until a reader has decided something."""
+        reviewed = any(decision.verdict for decision in self.decisions)
+        return burden(self.confirmed_spans, self.record.analysed) if reviewed else None
+
+    @cached_property
+    def to_review(self) -> int:
+        return sum(not self.verdict(event) for event in self.events)
+
+    @cached_property
+    def analysed_s(self) -> float:
+        return round(spans.total(self.record.analysed), 6)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        outdated = self.record.fingerprint and any(d.fingerprint != self.record.fingerprint for d in self.history)
+        own = {"source_missing": not self.entry.present, "decisions_not_applied": outdated}
+        return [*self.record.warnings, *(code for code, holds in own.items() if holds), *self.shared_warnings]
+
+    @cached_property
+    def urgency(self) -> tuple:
+        """Sorts the most urgent first. A file that nobody has screened comes before one in which nothing was found."""
+        found, sure = self.detected, self.confirmed
+        return (
+            not any(each and each.status_criteria for each in (found, sure)),
+            "possible_seizure" not in self.warnings,
+            -max(each.peak_hour_share if each else 0 for each in (found, sure)),
+            -(found.seizure_s + found.brief_s if found else 0),
+            self.record.status == "screened",
+            not self.warnings,
+            self.entry.source,
+        )
+
+    def verdict(self, event: Event) -> str:
+        decision = decision_on(event.span, self.decisions)
+        return decision.verdict if decision else ""
+
+
+def load_outcomes(results: ResultsFolder, records: Mapping[str, Record] | None = None) -> list[Outcome]:
+    """Every catalogued file. `records` spares reading again those that the caller holds."""
+    histories: dict[str, list[Decision]] = {}
+    for decision in DecisionLog(results.path).history():
+        histories.setdefault(decision.recording, []).append(decision)
+    return [
+        Outcome(
+            entry,
+            (records or {}).get(entry.recording) or results.record(entry.recording),
+            histories.get(entry.recording, []),
+        )
+        for entry in results.entries()
+    ]

@@ -1,0 +1,1 @@
+"""Features to scores, scores to events."""

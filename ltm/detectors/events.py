@@ -1,0 +1,70 @@
+"""From a score to events."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ltm import spans
+from ltm.detectors.thresholds import normal_threshold
+from ltm.events import Event, EventRule, Grid
+from ltm.kernels.order import running_median
+from ltm.spans import Span
+
+
+def threshold_of(rule: EventRule) -> float:
+    return normal_threshold(rule.alpha) if rule.threshold is None else rule.threshold
+
+
+def smoothed(score: np.ndarray, grid: Grid, smoothing_s: float) -> np.ndarray:
+    """A running median, which unlike a mean leaves the edges of a discharge where they are."""
+    reach = int(smoothing_s / grid.step_s / 2)
+    return running_median(np.ascontiguousarray(score, np.float32)[:, None], reach)[:, 0] if reach else score
+
+
+def scored_spans(score: np.ndarray, grid: Grid) -> list[Span]:
+    """The time that lies within a window that has a score."""
+    runs = spans.runs(~np.isnan(score))
+    return spans.union((runs - [0, 1]) * grid.step_s + [grid.first_s, grid.first_s + grid.window_s])
+
+
+def find_events(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequence[Span]) -> list[Event]:
+    """Events in order of onset. None reaches into time that was not analysed."""
+    level, threshold = smoothed(score, grid, rule.smoothing_s), threshold_of(rule)
+    runs = spans.runs(level > threshold)
+    if not len(runs):
+        return []
+    starts, stops = grid.first_s + runs[:, 0] * grid.step_s, grid.first_s + (runs[:, 1] - 1) * grid.step_s
+    # Windows that are at most `join_s` apart make one event.
+    new = np.concatenate([[True], (runs[1:, 0] - runs[:-1, 1]) * grid.step_s > rule.join_s + 1e-9])
+    onsets, offsets = _edges(starts[new], stops[np.roll(new, -1)], grid, rule)
+    lasting = offsets - onsets >= rule.min_duration_s - 1e-6
+    found = spans.union(zip(onsets[lasting], offsets[lasting], strict=True))
+    events = []
+    for onset_s, stop_s in spans.intersect(found, analysed):
+        first, last = grid.within(onset_s - grid.step_s / 2, stop_s + grid.step_s / 2)
+        if stop_s - onset_s >= min(1.0, grid.step_s) - 1e-6:
+            events.append(Event(round(onset_s, 6), round(stop_s - onset_s, 6), _rank(level[first:last], threshold)))
+    return events
+
+
+def _edges(first: np.ndarray, last: np.ndarray, grid: Grid, rule: EventRule) -> tuple[np.ndarray, np.ndarray]:
+    """Onsets and offsets, from where the first and the last window of each run start."""
+    window_s, step_s = grid.window_s, grid.step_s
+    if rule.edges == "windows":
+        return first, last + window_s
+    if rule.edges == "centres":
+        return first + window_s / 2, np.maximum(last, first + step_s) + window_s / 2
+    middle, persisted = (first + last + window_s) / 2, last - first + step_s
+    if rule.edges == "steps":
+        return middle - persisted / 2, middle + persisted / 2
+    # A window responds as soon as a discharge enters it, which therefore began near the end of the first window and
+    # ended near the start of the last. One too weak to fill long windows so is kept, at the least duration.
+    least = np.minimum(persisted - max(0.0, 2 - step_s), rule.min_duration_s)
+    duration = np.maximum(np.maximum(persisted - (window_s - step_s), least), step_s)
+    return middle - duration / 2, middle + duration / 2
+
+
+def _rank(level: np.ndarray, threshold: float) -> float:
+    """The mean of the stronger half, which a single peak does not sway."""
+    ordered = np.sort(level[~np.isnan(level)])
+    return round(float(ordered[len(ordered) // 2 :].mean()), 3) if len(ordered) else threshold

@@ -1,0 +1,151 @@
+"""`covariance` and `morphology`: one index a channel, against that channel's background."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ltm.detectors.detector import Scores
+from ltm.detectors.thresholds import Background, EmpiricalBackground
+from ltm.detectors.usable import usable_windows
+from ltm.errors import NotScreenable
+from ltm.events import SEIZURE_S, EventRule, Grid
+from ltm.features.eeg import Eeg
+from ltm.features.extractor import Extractor, Features, grid_of
+from ltm.features.indices import CovarianceIndex, MorphologyIndex
+from ltm.features.quality import UNUSABLE, Quality, is_analysed
+from ltm.kernels.order import running_median
+
+_CONTEXT_S = 3600  # to either side: a seizure of 45 minutes is then less than half of its own background
+_BACKGROUND_WINDOWS = 2048  # drawn evenly from a moving stretch
+_BASELINE_WINDOWS = 2**18
+_LEAST_SPREAD = 0.02  # in logarithms: no EEG is steadier than 2 %
+_CHANNEL_SMOOTHING_S = 7
+
+
+@dataclass(frozen=True)
+class _IndexDetector(ABC):
+    index: Extractor
+    published: bool
+    estimate: str
+    baseline_s: tuple[float, float] | None
+    empirical_alpha: float | None
+    alpha: float = field(repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.index.name
+
+    @property
+    def rule(self) -> EventRule:
+        if self.published:
+            return EventRule(self.alpha, edges="centres" if self.name == "covariance" else "windows")
+        return EventRule(self.alpha, smoothing_s=5.0, min_duration_s=SEIZURE_S)
+
+    @property
+    def unusable(self) -> int:
+        # The publications' own test signals are faint white noise and pure tones, which no scalp gives.
+        return int(Quality.NOT_RECORDED | Quality.FLAT | Quality.STUCK) if self.published else UNUSABLE
+
+    def extractors(self, eeg: Eeg) -> Sequence[Extractor]:
+        if not self.index.grid(eeg).count:
+            raise NotScreenable(f"it is shorter than one window of {self.index.grid(eeg).window_s:g} s")
+        return (self.index,)
+
+    def background(self, eeg: Eeg, features: Features) -> Any:
+        grid = self.index.grid(eeg)
+        if self.baseline_s:
+            first, last = grid.within(
+                self.baseline_s[0] + grid.window_s / 2, self.baseline_s[1] - grid.window_s / 2 + 1e-6
+            )
+        elif self.published:
+            first, last = 0, grid.count
+        else:
+            return None
+        stride = max(1, -(-(last - first) // _BASELINE_WINDOWS))
+        parts = [
+            self._read(features, at, min(at + 4096 * stride, last))[::stride]
+            for at in range(first, last, 4096 * stride)
+        ]
+        if self.baseline_s and sum((~np.isnan(part)).any(axis=tuple(range(1, part.ndim))).sum() for part in parts) < 10:
+            raise NotScreenable(
+                f"the baseline, {self.baseline_s[0]:g} to {self.baseline_s[1]:g} s, holds too little usable EEG"
+            )
+        return self._fit(np.concatenate(parts), grid)
+
+    def score(self, eeg: Eeg, features: Features, background: Any, first: int, last: int) -> Scores:
+        grid = self.index.grid(eeg)
+        reach = round(_CONTEXT_S / grid.step_s) if background is None else self._reach(grid)
+        low, high = max(0, first - reach), min(grid.count, last + reach)
+        values = self._read(features, low, high)
+        scales, level = background or self._fit(values, grid, -(-len(values) // _BACKGROUND_WINDOWS))
+        near = max(low, first - self._reach(grid))
+        statistic = self._smooth(self._statistic(values[near - low : last + self._reach(grid) - low], scales), grid)
+        deviates = level.deviates(statistic[first - near : last - near])
+        return Scores(agreed(deviates, 1 if self.published else 2), deviates)
+
+    def _read(self, features: Features, first: int, last: int) -> np.ndarray:
+        array = features[f"{self.name}/values"]
+        values, usable = array.read(first, last), usable_windows(features, grid_of(array), first, last, self.unusable)
+        if not usable.all():
+            np.moveaxis(values, -1, 1)[~usable] = np.nan
+        return values
+
+    def _fit(self, values: np.ndarray, grid: Grid, stride: int = 1) -> tuple[Any, Any]:
+        scales = self._scales(values[::stride])
+        statistic = self._statistic(values, scales)
+        # Only the windows that are drawn need their running median.
+        around = np.arange(0, len(values), stride) + np.arange(-self._reach(grid), self._reach(grid) + 1)[:, None]
+        if stride > 1 and len(around) <= 2 * stride + 1:
+            drawn = np.sort(statistic[around.clip(0, len(values) - 1)], axis=0)[len(around) // 2]
+        else:
+            drawn = self._smooth(statistic, grid)[::stride]
+        if self.empirical_alpha:
+            return scales, EmpiricalBackground.of(drawn, self.empirical_alpha)
+        return scales, Background.baseline(drawn) if self.estimate == "baseline" else Background.robust(drawn)
+
+    def _reach(self, grid: Grid) -> int:
+        return 0 if self.published else int(max(0, _CHANNEL_SMOOTHING_S - grid.window_s + 1) / grid.step_s / 2)
+
+    def _smooth(self, statistic: np.ndarray, grid: Grid) -> np.ndarray:
+        return running_median(statistic, self._reach(grid)) if self._reach(grid) else statistic
+
+    def _scales(self, values: np.ndarray) -> Any:
+        return None
+
+    @abstractmethod
+    def _statistic(self, values: np.ndarray, scales: Any) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Covariance(_IndexDetector):
+    index: CovarianceIndex
+
+    def _statistic(self, values: np.ndarray, scales: Any) -> np.ndarray:
+        return values
+
+
+@dataclass(frozen=True)
+class Morphology(_IndexDetector):
+    index: MorphologyIndex
+
+    def _scales(self, values: np.ndarray) -> Any:
+        return None if self.published else Background.robust(values)
+
+    def _statistic(self, values: np.ndarray, scales: Any) -> np.ndarray:
+        if self.published:
+            peak_uv, turns, curvature_uv = np.exp(values).swapaxes(0, 1)
+            return 0.5 * peak_uv + 0.3 * turns + 0.2e-6 * curvature_uv  # its program leaves C in volts
+        peak, turns, curvature = scales.deviates(values, _LEAST_SPREAD).swapaxes(0, 1)
+        # A discharge may have fewer turns than the background (spike-and-wave) or more (fast activity).
+        return 0.5 * peak + 0.3 * np.abs(turns) + 0.2 * curvature
+
+
+def agreed(deviates: np.ndarray, channels: int) -> np.ndarray:
+    """The level that this many channels reach, or one in a montage of no more; NaN where most are unusable."""
+    usable = ~np.isnan(deviates)
+    ordered = np.sort(np.where(usable, deviates, -np.inf), axis=1)
+    rank = np.clip(usable.sum(axis=1), 1, channels if deviates.shape[1] > channels else 1)
+    return np.where(is_analysed(usable), ordered[np.arange(len(ordered)), -rank], np.nan).astype(np.float32)

@@ -1,0 +1,112 @@
+"""The two published indices, on any window and step."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ltm.events import Grid
+from ltm.features.eeg import BAND_HZ, MARGIN_S, RATE_HZ, Eeg, EegReader
+from ltm.features.extractor import window_layout
+from ltm.kernels.lanes import side_by_side, to_bundles
+from ltm.kernels.sliding import sliding_covariance, sliding_morphology
+from ltm.recording import Segment
+from ltm.store.arrays import Layout
+
+_PUBLISHED_MARGIN_S = 16  # its steeper high-pass rings for longer
+
+
+@dataclass(frozen=True)
+class _SlidingIndex(ABC):
+    window_s: float
+    step_s: float
+    published: bool  # at the native rate with the publication's filter, instead of on the conditioned signal
+
+    def grid(self, eeg: Eeg) -> Grid:
+        return Grid.over(eeg.info.span_s, self.window_s, self.step_s)
+
+    def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
+        dims = {**self._dims(), "channel": len(eeg.lanes)}
+        grid = self.grid(eeg)
+        return {"values": window_layout(grid, dims, "float32", None) if self.published else window_layout(grid, dims)}
+
+    def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
+        eeg = reader.eeg
+        starts_s = self.grid(eeg).starts(first, last)
+        values = np.full((last - first, *self._dims().values(), len(eeg.lanes)), np.nan, np.float32)
+        for segment in eeg.info.segments_within(starts_s[0], starts_s[-1] + self.window_s):
+            low, high = np.searchsorted(starts_s, [segment.start_s - 1e-6, segment.stop_s - self.window_s + 1e-6])
+            if high <= low:
+                continue
+            if self.published:
+                for channels, part in self._native(reader, segment, starts_s[low:high]):
+                    values[low:high, ..., channels] = part
+            else:
+                # The margin holds the last two seconds of window; so asked, this is the stretch that the bank filtered.
+                stop_s = min(starts_s[-1] + self.step_s + self.window_s - 2, segment.stop_s)
+                packed, origin_s = reader.conditioned(segment, max(starts_s[0], segment.start_s), stop_s)
+                starts = np.rint((starts_s[low:high] - origin_s) * RATE_HZ).astype(int)
+                values[low:high] = eeg.by_channel(self._index(packed, starts, round(self.window_s * RATE_HZ), RATE_HZ))
+        return {"values": values}
+
+    def _native(
+        self, reader: EegReader, segment: Segment, starts_s: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for part in reader.eeg.parts:
+            rate = float(part.rate_hz)
+            count, length = int(segment.duration_s * part.rate_hz), round(self.window_s * rate)
+            starts = np.clip(np.rint((starts_s - segment.start_s) * rate).astype(int), 0, count - length)
+            margin = math.ceil(_PUBLISHED_MARGIN_S * rate)
+            batch = max(1, round(MARGIN_S * self.window_s * 4 / self.step_s))
+            results = []
+            for some in np.split(starts, range(batch, len(starts), batch)):
+                first, last = max(0, int(some[0]) - margin), min(count, int(some[-1]) + length + margin)
+                packed = to_bundles(self._published_filter(reader.native(part, segment, first, last), rate))
+                results.append(side_by_side(self._index(packed, some - first, length, rate)))
+            yield part.channels, np.concatenate(results)[..., : len(part.channels)]
+
+    @abstractmethod
+    def _dims(self) -> dict[str, int]: ...
+
+    @abstractmethod
+    def _published_filter(self, values: np.ndarray, rate_hz: float) -> np.ndarray: ...
+
+    @abstractmethod
+    def _index(self, packed: np.ndarray, starts: np.ndarray, length: int, rate_hz: float) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class CovarianceIndex(_SlidingIndex):
+    """log Y, for each window and channel."""
+
+    frequencies_hz: tuple[float, ...] = (2.0, 3.0, 4.0)
+    name = "covariance"
+
+    def _dims(self) -> dict[str, int]:
+        return {}
+
+    def _published_filter(self, values: np.ndarray, rate_hz: float) -> np.ndarray:
+        return values - values.mean(axis=1, keepdims=True)
+
+    def _index(self, packed: np.ndarray, starts: np.ndarray, length: int, rate_hz: float) -> np.ndarray:
+        return sliding_covariance(packed, starts, length, tuple(f / rate_hz for f in self.frequencies_hz))
+
+
+@dataclass(frozen=True)
+class MorphologyIndex(_SlidingIndex):
+    """The logarithms of P, Z and C, for each window and channel."""
+
+    name = "morphology"
+
+    def _dims(self) -> dict[str, int]:
+        return {"term": 3}
+
+    def _published_filter(self, values: np.ndarray, rate_hz: float) -> np.ndarray:
+        from scipy import signal
+
+        return signal.sosfiltfilt(signal.butter(4, BAND_HZ, "bandpass", fs=rate_hz, output="sos"), values)
+
+    def _index(self, packed: np.ndarray, starts: np.ndarray, length: int, rate_hz: float) -> np.ndarray:
+        return np.log(np.maximum(sliding_morphology(packed, starts, length), 1e-6))

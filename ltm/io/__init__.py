@@ -1,0 +1,1 @@
+"""Files in and out: recordings, electrode names and label files."""

@@ -1,0 +1,97 @@
+"""What a channel label means: its kind, its electrodes and their side."""
+
+import re
+from collections.abc import Sequence
+
+from ltm.io.units import MICROVOLTS
+
+COMMON_REFERENCE = "REF"
+EARS = frozenset({"A1", "A2", "M1", "M2"})
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2", "0Z": "OZ"}
+_ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|F|C|T|P)(Z|10|[1-9])|[OI][Z12]|[AM][12]")
+_PREFIX = re.compile(r"^(EEG|POL)[\s_:-]*")
+_KINDS = (
+    ("ecg", re.compile(r"E[CK]G|^ML ?I{1,3}$|^LEAD ?I{1,3}$")),
+    ("eog", re.compile(r"EOG|^(LOC|ROC|LUC|RLC|PG[12])\b|\bEYE|^E[12][-:](M[12]|A[12])$")),
+    ("emg", re.compile(r"EMG|CHIN|\bLEG|\bTIB|\bDELT|SUBMENT")),
+    (
+        "other",
+        re.compile(
+            r"RESP|THOR|ABD|CHEST|FLOW|NASAL|SNOR|PLETH|PULS|S[AP]O2|CO2|TEMP\b|PHOTIC|STATUS|TRIG|EVENT|MARK|ERGO"
+            r"|POSITION|LIGHT|\bAIR\b|ACC(EL|\b|_|[XYZ])|GYR|BATT|BURSTS|SUPPR|CPAP|PRESS|^(DC|EXG|AUX|BP) ?\d"
+            r"|^(MK|HR|H\.R|PR|IBI|VNS|DIG|STI|STIM|OSAT|OX|GSR|EDA|MIC|SOUND|TIME|REF_EEG)\b|^\$|^[-.\s]+$"
+        ),
+    ),
+)
+
+
+def electrodes(label: str) -> tuple[str, str] | None:
+    """The 10–10 electrode that a label names and its reference, or None.
+
+    >>> electrodes("EEG FP1-LE"), electrodes("T3."), electrodes("Fp1-F7"), electrodes("Depth 3")
+    (('Fp1', 'LE'), ('T7', 'REF'), ('Fp1', 'F7'), None)
+    """
+    text = _PREFIX.sub("", label.strip().upper())
+    first, *rest = [part for part in re.split(r"[\s\-–:_/().]+", text) if part not in ("", "EEG")] or [""]
+    active = _standard(first)
+    if active is None:
+        return None
+    reference = rest[0] if rest else COMMON_REFERENCE
+    return active, _standard(reference) or reference
+
+
+def scalp_pairs(labels: Sequence[str]) -> list[tuple[str, str] | None]:
+    """`electrodes` of each label, read beside the others.
+
+    Caps and depth electrodes count A1…A32, C1…C32 and so on: there, C3 is no place on the scalp.
+    """
+    numbered = [re.match(r"([A-Z]+)(\d+)", _PREFIX.sub("", label.strip().upper())) for label in labels]
+    banks = {m[1] for m in numbered if m and (int(m[2]) > 10 or (m[1] in ("A", "M", "O", "I") and int(m[2]) > 2))}
+    pairs = [None if m and m[1] in banks else electrodes(label) for m, label in zip(numbered, labels, strict=True)]
+    # 01 and 02 stand for O1 and O2 only among other 10–20 names.
+    if not any(pair and pair[0] not in ("O1", "O2") for pair in pairs):
+        return [None if label.strip()[-1:].isdigit() and "O" not in label.upper() else pair
+                for label, pair in zip(labels, pairs, strict=True)]  # fmt: skip
+    return pairs
+
+
+def is_scalp(name: str) -> bool:
+    return name not in EARS and _standard(name.upper()) is not None
+
+
+def side(channel: str) -> str:
+    """`left`, `right`, or blank for the midline, a pair across it, and names that say nothing."""
+    pair = electrodes(channel) or ()
+    sides = {"left" if int(name[-1]) % 2 else "right" for name in pair if is_scalp(name) and name[-1].isdigit()}
+    return sides.pop() if len(sides) == 1 else ""
+
+
+def kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
+    """The kind of each signal. A voltage that claims to be nothing else is EEG, unless it is a stray beside a cap."""
+    pairs = scalp_pairs(labels)
+    stated = [_stated_kind(*each) for each in zip(labels, units, pairs, strict=True)]
+    named = sum(kind == "eeg" for kind in stated)
+    strays = named >= 8 and stated.count(None) < 8
+    return [
+        kind or ("other" if strays and not re.search(r"[A-Za-z]{3}", label) else "eeg")
+        for kind, label in zip(stated, labels, strict=True)
+    ]
+
+
+def _stated_kind(label: str, unit: str, pair: tuple[str, str] | None) -> str | None:
+    text = label.strip().upper()
+    for kind, pattern in _KINDS:
+        # "EEG left temp" is a place on the head, and no thermometer.
+        if kind == "other" and text.startswith("EEG") and re.search(r"TEMP\b", text):
+            continue
+        if pattern.search(_PREFIX.sub("", text) or text):
+            return kind
+    if pair or "EEG" in text:
+        return "eeg"
+    return None if unit in MICROVOLTS or not unit else "other"
+
+
+def _standard(name: str) -> str | None:
+    name = _OLD_NAMES.get(name, name)
+    return name.replace("Z", "z").replace("FP", "Fp") if _ELECTRODE.fullmatch(name) else None

@@ -1,0 +1,27 @@
+"""Units of voltage, however they are spelled."""
+
+MICROVOLTS = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
+
+_MICRO_SIGNS = (b"\xc2\xb5", b"\xce\xbc", b"\x83\xca", b"\xb5", b"\xe6")  # UTF-8 twice, Shift-JIS, Latin-1, DOS
+_SPELLINGS = {unit.lower(): unit for unit in MICROVOLTS} | {
+    f"{prefix}{volt}": unit
+    for prefix, unit in (("micro", "uV"), ("milli", "mV"), ("nano", "nV"), ("", "V"))
+    for volt in ("v", "volt", "volts")
+}
+
+
+def standard_unit(unit: str | bytes) -> str:
+    """`uV`, `mV`, `V` or `nV` for any spelling of those; any other unit as it is."""
+    raw = (unit.encode() if isinstance(unit, str) else unit).strip(b" \0")
+    plain = raw
+    for sign in _MICRO_SIGNS:
+        plain = plain.replace(sign, b"u")
+    return _SPELLINGS.get(plain.decode("latin-1").lower()) or decode(raw, "latin-1")
+
+
+def decode(raw: bytes, encoding: str) -> str:
+    """UTF-8 where the bytes are valid as that, and else the given code page."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode(encoding, "replace")

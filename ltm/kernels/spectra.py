@@ -1,0 +1,158 @@
+"""The covariance bank: each window against harmonic kernels every 0.5 Hz, and what its spectrum says of rhythm."""
+
+import numpy as np
+
+from ltm.kernels.compile import kernel
+from ltm.kernels.lanes import LANES, bundles, if_greater, lane_sum, load, maximum, minimum, splat, store
+
+WINDOW = 256  # two seconds at 128 Hz
+STEP = WINDOW // 2
+BINS = 73  # 0 to 36 Hz
+BAND_EDGES = (1, 4, 8, 12, 16, 26, 36, 52, 73)  # in bins
+BANDS = len(BAND_EDGES) - 1
+PEAK_SHARE, PEAK_BIN, PURITY, STEADINESS, RHYTHM, PERIOD = range(BANDS, BANDS + 6)
+MEASURES = PERIOD + 1
+PEAK_BINS = (3, 50)
+LAGS = (4, 86)  # periods from 1/32 s to 2/3 s
+
+_HANN = np.sin(np.pi * np.arange(WINDOW) / WINDOW) ** 2
+TAPER = (_HANN / np.sqrt(2 * WINDOW * (_HANN**2).sum())).astype(np.float32)  # bins add up to the variance
+# EEG power falls about as 1/f. Without this tilt every peak and period would be the slowest wave's.
+TILT = np.where(np.arange(BINS) < 2, 0, np.minimum(np.arange(BINS), 40)).astype(np.float32)
+_TAPER_LAGS = np.fft.irfft(np.abs(np.fft.rfft(_HANN)) ** 2)
+LAG_GAIN = ((_TAPER_LAGS[0] / _TAPER_LAGS[: LAGS[1]]) ** 0.75).astype(np.float32)  # undoes most of the taper's fall
+_COS = np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW).astype(np.float32)
+_SIN = -np.sin(2 * np.pi * np.arange(WINDOW) / WINDOW).astype(np.float32)
+_REVERSED = np.array([int(np.base_repr(n, 4).zfill(4)[::-1], 4) for n in range(WINDOW)])
+
+
+def second_spectra(packed: np.ndarray, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Power (bundle, window, bin, lane) and measures (bundle, measure, window, lane) of windows one second apart."""
+    if first < 0 or first + (count - 1) * STEP + WINDOW > packed.shape[1]:
+        raise IndexError("the windows reach beyond the signal")
+    power, measures, work = bundles(len(packed), count, BINS), bundles(len(packed), MEASURES, count), bundles(WINDOW, 2)
+    for index, bundle in enumerate(packed):
+        _spectra(bundle, first, work, power[index].reshape(-1, LANES), measures[index])
+    return power, measures
+
+
+@kernel
+def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray, measures: np.ndarray) -> None:
+    count = measures.shape[1]
+    # One complex transform serves two real windows: one as its real part, the next as its imaginary part.
+    for even in range(0, count, 2):
+        odd = min(even + 1, count - 1)
+        for at in range(WINDOW):
+            store(work, 2 * _REVERSED[at], load(bundle, first + even * STEP + at) * TAPER[at])
+            store(work, 2 * _REVERSED[at] + 1, load(bundle, first + odd * STEP + at) * TAPER[at])
+        _transform(work)
+        for k in range(BINS):
+            mirror = (WINDOW - k) % WINDOW
+            a, b, c, d = load(work, 2 * k), load(work, 2 * k + 1), load(work, 2 * mirror), load(work, 2 * mirror + 1)
+            store(power, odd * BINS + k, (a - c) * (a - c) + (b + d) * (b + d))
+            store(power, even * BINS + k, (a + c) * (a + c) + (b - d) * (b - d))
+        # The transform of a power spectrum is the autocovariance.
+        for at in range(WINDOW):
+            k = min(at, WINDOW - at)
+            tilt, k = (TILT[k], k) if k < BINS else (np.float32(0), 0)
+            store(work, 2 * _REVERSED[at], load(power, even * BINS + k) * tilt)
+            store(work, 2 * _REVERSED[at] + 1, load(power, odd * BINS + k) * tilt)
+        _transform(work)
+        for window in range(even, odd + 1):
+            _measure_spectrum(power, window, measures)
+            _measure_rhythm(work, window - even, window, measures)
+
+
+@kernel
+def _transform(work: np.ndarray) -> None:
+    """A radix-4 FFT in place, of (real, imaginary) rows in digit-reversed order."""
+    span = 1
+    while span < WINDOW:
+        for k in range(span):
+            turn = k * (WINDOW // (4 * span))
+            for at in range(k, WINDOW, 4 * span):
+                ar, ai = load(work, 2 * at), load(work, 2 * at + 1)
+                br, bi = _rotated(work, at + span, turn)
+                cr, ci = _rotated(work, at + 2 * span, 2 * turn)
+                dr, di = _rotated(work, at + 3 * span, 3 * turn)
+                _butterfly(work, at, at + 2 * span, ar + cr, ai + ci, br + dr, bi + di)
+                _butterfly(work, at + span, at + 3 * span, ar - cr, ai - ci, bi - di, dr - br)
+        span *= 4
+
+
+@kernel
+def _rotated(work: np.ndarray, at: int, turn: int) -> tuple:
+    real, imaginary = load(work, 2 * at), load(work, 2 * at + 1)
+    return real * _COS[turn] - imaginary * _SIN[turn], real * _SIN[turn] + imaginary * _COS[turn]
+
+
+@kernel
+def _butterfly(work: np.ndarray, sum_at: int, difference_at: int, ar: float, ai: float, br: float, bi: float) -> None:
+    store(work, 2 * sum_at, ar + br)
+    store(work, 2 * sum_at + 1, ai + bi)
+    store(work, 2 * difference_at, ar - br)
+    store(work, 2 * difference_at + 1, ai - bi)
+
+
+@kernel
+def _measure_spectrum(power: np.ndarray, window: int, measures: np.ndarray) -> None:
+    count, here, earlier = measures.shape[1], window * BINS, max(window - 2, 0) * BINS
+    total = tilted = tilted_earlier = splat(1e-20)
+    shared = splat(0.0)
+    for band in range(BANDS):
+        in_band = splat(0.0)
+        for k in range(BAND_EDGES[band], BAND_EDGES[band + 1]):
+            now, before = load(power, here + k), load(power, earlier + k)
+            in_band += now
+            tilted += now * TILT[k]
+            tilted_earlier += before * TILT[k]
+        total += in_band
+        store(measures, band * count + window, in_band)
+    scale, scale_earlier = 1.0 / tilted, 1.0 / tilted_earlier
+    peak = moment = purest = splat(1e-30)
+    for k in range(2, BINS - 2):
+        below, at, above = load(power, here + k - 1), load(power, here + k), load(power, here + k + 1)
+        shared += minimum(at * scale, load(power, earlier + k) * scale_earlier) * TILT[k]
+        purest = maximum(purest, load(power, here + k - 2) + below + at + above + load(power, here + k + 2))
+        if PEAK_BINS[0] <= k < PEAK_BINS[1]:
+            below, at, above = below * TILT[k - 1], at * TILT[k], above * TILT[k + 1]
+            around = below + at + above
+            moment = if_greater(around, peak, around * k + above - below, moment)
+            peak = maximum(around, peak)
+    store(measures, PEAK_SHARE * count + window, peak * scale)
+    store(measures, PEAK_BIN * count + window, moment / peak)
+    store(measures, PURITY * count + window, purest / (total + load(power, here)))
+    store(measures, STEADINESS * count + window, shared)
+
+
+@kernel
+def _measure_rhythm(work: np.ndarray, part: int, window: int, measures: np.ndarray) -> None:
+    """The highest autocorrelation after its first fall below zero, and the lag of that."""
+    count = measures.shape[1]
+    scale = 1.0 / (load(work, part) + 1e-20)
+    lowest, best, period = splat(1.0), splat(0.0), splat(LAGS[1])
+    for lag in range(1, LAGS[1]):
+        value = load(work, 2 * lag + part) * scale * LAG_GAIN[lag]
+        lowest = minimum(lowest, value)
+        if lag >= LAGS[0]:
+            candidate = if_greater(0.0, lowest, value, 0.0)
+            period = if_greater(candidate, best, lag, period)
+            best = maximum(candidate, best)
+    store(measures, RHYTHM * count + window, best)
+    store(measures, PERIOD * count + window, period)
+
+
+@kernel
+def weighted_spectra(power: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
+    """(window, group, bin): bins 1…`bins`, summed over lanes with `weights` (window, group, bundle × lane)."""
+    count, groups = weights.shape[:2]
+    out = np.empty((count, groups, bins), np.float32)
+    for window in range(count):
+        for group in range(groups):
+            for k in range(bins):
+                total = splat(0.0)
+                for bundle in range(len(power)):
+                    weight = load(weights, (window * groups + group) * len(power) + bundle)
+                    total += weight * load(power, (bundle * count + window) * BINS + k + 1)
+                out[window, group, k] = lane_sum(total)
+    return out

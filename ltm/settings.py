@@ -1,0 +1,161 @@
+"""Everything that can be set for a screening, with its default and its check."""
+
+import codecs
+import difflib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ltm.errors import UsageError
+from ltm.recording import MAX_RATE_HZ, ReadOptions
+
+DEFAULT_DETECTORS = ("covariance", "morphology")
+FITTED_DETECTORS = ("hybrid", "knn", "filterbank")
+DETECTORS = DEFAULT_DETECTORS + FITTED_DETECTORS
+PRESETS = ("default", "published")
+ESTIMATES = ("robust", "baseline", "empirical")
+BANDS_HZ = {"absence": (2.0, 4.0), "lennox-gastaut": (1.5, 2.0), "generalised": (3.0, 5.0)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to screen. docs/screening.md explains each field; None leaves the choice to the detector."""
+
+    detectors: tuple[str, ...] = DEFAULT_DETECTORS
+    alpha: float = 0.001
+    smoothing_s: float | None = None
+    min_duration_s: float | None = None
+    preset: str = "default"
+    estimate: str | None = None
+    baseline_s: tuple[float, float] | None = None
+    window_s: float = 2.0
+    step_s: float = 1.0
+    band: str | tuple[float, float] = "absence"
+    channels: tuple[str, ...] = ()
+    channel_map: Mapping[str, str] = field(default_factory=dict)
+    models: tuple[str, ...] = ()
+    threshold: float | None = None
+    encoding: str = ReadOptions.encoding
+    rate_hz: float | None = None
+    unit: str | None = None
+    keep_signals: bool = True
+    patient_pattern: str | None = None
+    patient_table: str | None = None
+    chunk_s: float = 600.0
+
+    def __post_init__(self) -> None:
+        for name in ("detectors", "channels", "models"):
+            self._set(name, _names(name, getattr(self, name)))
+        if not self.detectors:
+            raise UsageError("name at least one detector")
+        for detector in self.detectors:
+            check_choice("detector", detector, DETECTORS)
+        check_choice("preset", self.preset, PRESETS)
+        self._check_number("alpha", 1e-9, 0.5)
+        self._check_number("window_s", 2, 120)
+        self._check_number("step_s", 1 / MAX_RATE_HZ, self.window_s)
+        self._check_number("chunk_s", 1, 86400)
+        self._check_number("smoothing_s", 0, 600, optional=True)
+        self._check_number("min_duration_s", 0, 3600, optional=True)
+        self._check_number("threshold", 0, 1, optional=True)
+        self._check_number("rate_hz", 1e-3, MAX_RATE_HZ, optional=True)
+        self._check_band()
+        self._check_baseline()
+        self._check_text()
+        if not isinstance(self.keep_signals, bool):
+            raise UsageError(f"keep_signals must be true or false, not {self.keep_signals!r}")
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
+        """Settings by name, with a suggestion for a mistyped one."""
+        for name in values:
+            check_choice("setting", name, [known.name for known in fields(cls)])
+        return cls(**values)
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(self.encoding, self.rate_hz, self.unit)
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        """The covariance kernels: across the band, about 1 Hz apart, and at least three."""
+        low, high = BANDS_HZ[self.band] if isinstance(self.band, str) else self.band
+        steps = max(2, round(high - low))
+        return tuple(low + (high - low) * step / steps for step in range(steps + 1))
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_number(self, name: str, low: float, high: float, optional: bool = False) -> None:
+        value = getattr(self, name)
+        if value is None and optional:
+            return
+        if not _is_number(value) or not low <= value <= high:
+            raise UsageError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+        self._set(name, float(value))
+
+    def _check_band(self) -> None:
+        if isinstance(self.band, str):
+            check_choice("band", self.band, BANDS_HZ)
+        else:
+            self._set("band", _interval("band", self.band, 0.5, 40))
+
+    def _check_baseline(self) -> None:
+        if self.baseline_s is not None:
+            self._set("baseline_s", _interval("baseline_s", self.baseline_s, 0, math.inf))
+        if self.estimate is not None:
+            check_choice("estimate", self.estimate, ESTIMATES)
+        if self.estimate in ("baseline", "empirical") and self.baseline_s is None:
+            raise UsageError(f"the {self.estimate} estimate needs a seizure-free interval: --baseline START STOP")
+        if self.estimate == "empirical" and self.baseline_s is not None:
+            needed_s = self.window_s + (math.ceil(1 / self.alpha) - 1) * self.step_s
+            if self.baseline_s[1] - self.baseline_s[0] < needed_s:
+                raise UsageError(
+                    f"the baseline is too short for an empirical threshold at α = {self.alpha:g}: "
+                    f"it needs at least {needed_s:g} s"
+                )
+
+    def _check_text(self) -> None:
+        for name in ("encoding", "unit", "patient_pattern", "patient_table"):
+            if not isinstance(getattr(self, name), str | None):
+                raise UsageError(f"{name} must be text, not {getattr(self, name)!r}")
+        labels = self.channel_map
+        if not isinstance(labels, Mapping) or not all(isinstance(x, str) for pair in labels.items() for x in pair):
+            raise UsageError('channel_map must pair labels with labels, as in "EEG 01" = "Fp1"')
+        try:
+            codecs.lookup(self.encoding)
+            b"a".decode(self.encoding, "replace")
+        except LookupError:
+            raise UsageError(f"unknown encoding {self.encoding!r}; try cp1252, cp1251 or shift_jis") from None
+        try:
+            re.compile(self.patient_pattern or "")
+        except re.error as error:
+            raise UsageError(f"the patient pattern is no regular expression: {error}") from None
+
+
+def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        close = difflib.get_close_matches(str(value).lower(), choices, 1)
+        hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+        raise UsageError(f"unknown {what} {value!r}; {hint}")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
+        raise UsageError(f"{name} must be a list of names, not {value!r}")
+    return tuple(dict.fromkeys(names))
+
+
+def _interval(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
+    is_pair = isinstance(value, list | tuple) and len(value) == 2 and all(map(_is_number, value))
+    if not is_pair or not low <= value[0] < value[1] <= high or math.isinf(value[1]):
+        raise UsageError(f"{name} must be two rising numbers from {low:g} to {high:g}, not {value!r}")
+    return float(value[0]), float(value[1])

@@ -1,0 +1,1 @@
+"""Seeded, streaming, simulated EEG for the demo and the tests."""

@@ -1,0 +1,1 @@
+"""What ltm keeps on disk, and the versions of those formats."""

@@ -1,0 +1,162 @@
+"""Zarr (format 2) arrays that are cut along one axis, a whole chunk to a task.
+
+The zarr library reads all of these. ltm moves the chunks itself because zarr reads a lost chunk as a fill value,
+which looks like flat EEG, and because zarr's cost per array would outweigh the analysis of a short file.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numcodecs import Blosc, blosc
+
+from ltm.errors import InputError
+from ltm.store.files import read_json, write_atomically
+
+blosc.use_threads = False  # Dask supplies the threads
+
+_CODEC = Blosc("lz4", 3, Blosc.BITSHUFFLE)
+_MISSING = -32768
+
+
+@dataclass(frozen=True)
+class Layout:
+    dims: Mapping[str, int]
+    dtype: str
+    chunk: int  # along `axis`
+    axis: int = 0
+    resolution: float | None = None  # floats kept as int16 multiples of this; xarray undoes it by CF convention
+    compressed: bool = True
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.dims.values())
+
+    @property
+    def length(self) -> int:
+        return self.shape[self.axis]
+
+    def resized(self, length: int) -> tuple[int, ...]:
+        return (*self.shape[: self.axis], length, *self.shape[self.axis + 1 :])
+
+
+@dataclass(frozen=True)
+class Array:
+    path: Path
+    layout: Layout
+
+    @classmethod
+    def open(cls, path: Path) -> "Array":
+        stored, attrs = read_json(path / ".zarray"), read_json(path / ".zattrs")
+        dims = dict(zip(attrs["_ARRAY_DIMENSIONS"], stored["shape"], strict=True))
+        axis = list(dims).index("sample") if "sample" in dims else 0
+        chunk, compressed = stored["chunks"][axis], stored["compressor"] is not None
+        return cls(path, Layout(dims, stored["dtype"], chunk, axis, attrs.get("scale_factor"), compressed, attrs))
+
+    @property
+    def chunk_count(self) -> int:
+        return -(-self.layout.length // self.layout.chunk)
+
+    def chunk_range(self, index: int) -> tuple[int, int]:
+        return index * self.layout.chunk, min((index + 1) * self.layout.chunk, self.layout.length)
+
+    def write(self, index: int, values: np.ndarray) -> None:
+        layout = self.layout
+        if layout.resolution:
+            scaled = np.rint(np.clip(values * np.float32(1 / layout.resolution), -32767, 32767))
+            values = np.fmax(scaled, _MISSING, out=scaled)  # takes NaN to the missing value
+        if values.shape != layout.resized(layout.chunk):
+            whole = np.zeros(layout.resized(layout.chunk), layout.dtype)
+            whole[self._along(0, values.shape[layout.axis])] = values
+            values = whole
+        values = np.ascontiguousarray(values, layout.dtype)
+        write_atomically(self._file(index), _CODEC.encode(values) if layout.compressed else values.data)
+
+    def read(self, start: int = 0, stop: int | None = None, raw: bool = False) -> np.ndarray:
+        """Values start…stop along the cut axis. A lost or damaged chunk is an error."""
+        layout = self.layout
+        stop = layout.length if stop is None else min(stop, layout.length)
+        out = np.empty(layout.resized(max(0, stop - start)), layout.dtype)
+        for index in range(start // layout.chunk, -(-stop // layout.chunk)) if stop > start else ():
+            first = index * layout.chunk
+            low, high = max(start, first), min(stop, first + layout.chunk)
+            out[self._along(low - start, high - start)] = self._read_chunk(index)[
+                self._along(low - first, high - first)
+            ]
+        return out if raw else self.decode(out)
+
+    def decode(self, raw: np.ndarray) -> np.ndarray:
+        """Undo the int16 scaling, if the array has one."""
+        if not self.layout.resolution:
+            return raw
+        values = raw * np.float32(self.layout.resolution)
+        if raw.size and raw.min() == _MISSING:
+            values[raw == _MISSING] = np.nan
+        return values
+
+    def _read_chunk(self, index: int) -> np.ndarray:
+        try:
+            data = self._file(index).read_bytes()
+            if self.layout.compressed:
+                if int.from_bytes(data[12:16], "little") != len(data):  # Blosc would read past a cut chunk
+                    raise ValueError("cut short")
+                data = _CODEC.decode(data)
+            return np.frombuffer(data, self.layout.dtype).reshape(self.layout.resized(self.layout.chunk))
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(self._file(index), "this chunk is missing or damaged; screen the file again") from error
+
+    def _along(self, start: int, stop: int) -> tuple[slice, ...]:
+        return (*[slice(None)] * self.layout.axis, slice(start, stop))
+
+    def _file(self, index: int) -> Path:
+        return self.path / ".".join(str(index * (axis == self.layout.axis)) for axis in range(len(self.layout.dims)))
+
+
+def create_group(
+    path: Path,
+    attrs: Mapping[str, Any],
+    arrays: Mapping[str, Layout],
+    columns: Mapping[str, tuple[str, Sequence[Any]]] | None = None,
+) -> dict[str, Any]:
+    """Write a group's metadata, and return it by file name. `columns` are small, whole arrays: (dimension, values)."""
+    small = {name: np.asarray(values) for name, (_, values) in (columns or {}).items()}
+    layouts = dict(arrays) | {
+        name: Layout({dim: len(values)}, small[name].dtype.str, len(values), compressed=False)
+        for name, (dim, values) in (columns or {}).items()
+    }
+    metadata: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs}
+    path.mkdir(parents=True, exist_ok=True)
+    for name, layout in layouts.items():
+        (path / name).mkdir()
+        metadata |= _array_metadata(name, layout)
+    for name, content in metadata.items():
+        (path / name).write_text(json.dumps(content))
+    consolidate(path, metadata)
+    for name, values in small.items():
+        Array(path / name, layouts[name]).write(0, values)
+    return metadata
+
+
+def consolidate(path: Path, metadata: Mapping[str, Any]) -> None:
+    (path / ".zmetadata").write_text(json.dumps({"zarr_consolidated_format": 1, "metadata": metadata}))
+
+
+def _array_metadata(name: str, layout: Layout) -> dict[str, Any]:
+    scaling = {"scale_factor": layout.resolution} if layout.resolution else {}
+    return {
+        f"{name}/.zarray": {
+            "zarr_format": 2,
+            "shape": layout.shape,
+            "chunks": layout.resized(layout.chunk),
+            "dtype": np.dtype(layout.dtype).str,
+            "compressor": _CODEC.get_config() if layout.compressed else None,
+            "fill_value": _MISSING if layout.resolution else None,
+            "filters": None,
+            "order": "C",
+        },
+        f"{name}/.zattrs": {"_ARRAY_DIMENSIONS": list(layout.dims), **scaling, **layout.attrs},
+    }

@@ -1,0 +1,204 @@
+"""The results folder: where everything lies, and the records from which every table is made."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from ltm import spans
+from ltm.errors import InputError, UsageError
+from ltm.events import Event, EventRule
+from ltm.spans import Span
+from ltm.store.files import PARTIAL, read_json, write_json
+
+RESULTS_VERSION = 1
+MARKER = "ltm-results.json"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An input file, as the catalogue knows it. It has an entry from the moment it is found."""
+
+    recording: str
+    source: str
+    relative: str  # below the input folder; with `signature`, it finds the file again when the archive has moved
+    signature: str = ""
+    patient: str = ""
+    patient_from: str = "folder"
+    present: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.relative.rsplit("/", 1)[-1]
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What one detector made of one recording."""
+
+    rule: EventRule
+    threshold: float
+    analysed: list[Span]
+    events: list[Event]
+
+
+@dataclass(frozen=True)
+class Record:
+    """The outcome for one file. It is written last, so its presence means that the work is done."""
+
+    status: str  # screened, skipped or failed
+    reason: str = ""
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # repairs, and what was left out
+    key: str = ""  # of the file's size and time, and the settings
+    parts: list[str] = field(default_factory=list)  # the sealed folders that it rests on
+    fingerprint: str = ""  # of the samples
+    start: datetime | None = None
+    date_is_placeholder: bool = False
+    recorded: list[Span] = field(default_factory=list)
+    channels: list[str] = field(default_factory=list)
+    unusable_s: dict[str, float] = field(default_factory=dict)  # seconds not analysed, by their main cause
+    detections: dict[str, Detection] = field(default_factory=dict)  # in the order named
+
+    @property
+    def span_s(self) -> float:
+        return self.recorded[-1][1] if self.recorded else 0.0
+
+    @property
+    def duration_s(self) -> float:
+        return round(spans.total(self.recorded), 6)
+
+    @property
+    def primary(self) -> Detection | None:
+        """Of the first detector named, which gives the events and the burden."""
+        return next(iter(self.detections.values())) if self.status == "screened" else None
+
+    @property
+    def analysed(self) -> list[Span]:
+        return self.primary.analysed if self.primary else []
+
+    def clock(self, elapsed_s: float) -> datetime | None:
+        return self.start + timedelta(seconds=elapsed_s) if self.start else None
+
+    def clock_text(self, elapsed_s: float) -> str:
+        """ISO date and time; the time of day alone where the date is a placeholder; blank where neither is known."""
+        moment = self.clock(elapsed_s)
+        if moment is None:
+            return ""
+        return (moment.time() if self.date_is_placeholder else moment).isoformat(timespec="seconds")
+
+    def to_json(self) -> dict[str, Any]:
+        detections = {
+            name: vars(found) | {"rule": vars(found.rule), "events": [vars(event) for event in found.events]}
+            for name, found in self.detections.items()
+        }
+        return vars(self) | {"start": self.start and self.start.isoformat(), "detections": detections}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Record":
+        detections = {
+            name: Detection(
+                EventRule(**found["rule"]),
+                found["threshold"],
+                _spans(found["analysed"]),
+                [Event(**event | {"channels": tuple(event["channels"])}) for event in found["events"]],
+            )
+            for name, found in data["detections"].items()
+        }
+        start = datetime.fromisoformat(data["start"]) if data["start"] else None
+        plain = {each.name: data[each.name] for each in fields(cls)}
+        plain.update(start=start, recorded=_spans(data["recorded"]), detections=detections)
+        return cls(**plain)
+
+
+WAITING = Record("failed", "not screened yet: a run is still going, or was stopped; run ltm screen again")
+
+
+@dataclass(frozen=True)
+class ResultsFolder:
+    path: Path
+
+    @classmethod
+    def open(cls, path: Path | str) -> "ResultsFolder":
+        path = Path(path).absolute()
+        if not (path / MARKER).is_file():
+            raise UsageError(f"{path} is not a results folder of ltm screen")
+        if read_json(path / MARKER)["format_version"] > RESULTS_VERSION:
+            raise UsageError(f"{path} was written by a later ltm; upgrade to open it")
+        return cls(path)
+
+    @classmethod
+    def create(cls, path: Path | str) -> "ResultsFolder":
+        """Open the folder, or start one where that overwrites nothing."""
+        path = Path(path).absolute()
+        if not (path / MARKER).exists():
+            taken = [name for name in ("recordings", "recordings.csv", "events.csv", "patients.csv", "report.html")
+                     if (path / name).exists()]  # fmt: skip
+            if taken:
+                raise UsageError(f"{path} already holds a {taken[0]} that ltm did not write; choose another folder")
+            try:
+                path.mkdir(parents=True, exist_ok=True)
+                write_json(path / MARKER, {"format_version": RESULTS_VERSION}, durable=True)
+            except OSError as error:
+                raise UsageError(f"results cannot be written to {path}: {error.strerror}") from error
+        return cls.open(path)
+
+    def folder(self, recording: str) -> Path:
+        return self.path.joinpath("recordings", recording)
+
+    def entries(self) -> list[Entry]:
+        catalogue = self.path / "catalogue.json"
+        return [Entry(**entry) for entry in read_json(catalogue)] if catalogue.exists() else []
+
+    def save_entries(self, entries: list[Entry]) -> None:
+        ordered = sorted(entries, key=lambda entry: (entry.source, entry.recording))
+        write_json(self.path / "catalogue.json", [vars(entry) for entry in ordered], durable=True)
+
+    def record(self, recording: str) -> Record:
+        """The record, or WAITING where there is none that can be read."""
+        try:
+            return Record.from_json(read_json(self.folder(recording) / "record.json"))
+        except (InputError, KeyError, TypeError):
+            return WAITING
+
+    def save_record(self, recording: str, record: Record) -> None:
+        self.folder(recording).mkdir(parents=True, exist_ok=True)
+        write_json(self.folder(recording) / "record.json", record.to_json())
+
+    def withdraw_record(self, recording: str) -> None:
+        (self.folder(recording) / "record.json").unlink(missing_ok=True)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the folder for one run. The system lets go of the lock when its process dies, so none goes stale."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.path / ".run.lock", timeout=0.5)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise UsageError(
+                f"another run is still writing {self.path}; wait for it, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise UsageError(f"results cannot be written to {self.path}: {error.strerror}") from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def publishing(self) -> Iterator[None]:
+        """Hold the tables and the report, which a run and a review may both want to rewrite."""
+        from filelock import FileLock
+
+        with FileLock(self.path / ".tables.lock"):
+            for left_behind in self.path.glob(f".*.[chp]*{PARTIAL}"):
+                left_behind.unlink(missing_ok=True)
+            yield
+
+
+def _spans(pairs: list[list[float]]) -> list[Span]:
+    return [(start, stop) for start, stop in pairs]

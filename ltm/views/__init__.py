@@ -1,0 +1,1 @@
+"""The report and the review pages, made from a results folder."""

@@ -1,0 +1,7 @@
+"""Colours from Okabe and Ito's set, which readers with any kind of colour blindness can tell apart."""
+
+LEFT, RIGHT, MIDLINE = "#0072b2", "#b8420a", "#222222"
+SIDES = {"left": LEFT, "right": RIGHT, "": MIDLINE}
+VERDICTS = {"": "#e69f00", "confirmed": "#7a0177", "rejected": "#8c8c8c", "unsure": "#56b4e9"}
+SCORE, THRESHOLD = "#33475b", "#d55e00"
+NOT_ANALYSED = "#6b6b6b"  # always hatched
