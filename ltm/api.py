@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ltm.errors import InputError
 from ltm.recording import ReadOptions, Source
-from ltm.settings import Settings
+from ltm.settings import Settings, check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from ltm.clinical.overview import Overview
     from ltm.clinical.tables import Table
 
 PathLike = str | os.PathLike[str]
@@ -31,21 +33,37 @@ class Results:
 
     def recordings(self) -> "pd.DataFrame":
         """A row for each input file, as in recordings.csv."""
-        from ltm.clinical.tables import recordings_table
-
-        return as_frame(recordings_table(self._outcomes()))
+        return self.table("recordings")
 
     def events(self) -> "pd.DataFrame":
         """A row for each event of each detector, as in events.csv."""
-        from ltm.clinical.tables import events_table
+        return self.table("events")
 
-        return as_frame(events_table(self._outcomes()))
+    def table(self, name: str) -> "pd.DataFrame":
+        """Any table, by the name of its CSV file without the suffix."""
+        overview = self._overview()
+        tables = overview.cohort_tables() if name.startswith("patient") else overview.recording_tables()
+        check_choice("table", name, tables)
+        return as_frame(tables[name])
 
-    def _outcomes(self) -> list:
-        from ltm.clinical.outcome import load_outcomes
+    def cohort(self, covariates: PathLike | None = None) -> "xr.Dataset":
+        """Totals by `patient`, `daily_*` by patient and `day`, and `hourly_*` by patient and `hour` of the day.
+
+        `covariates` is a CSV, TSV or XLSX table with a row for each patient, in place of the one given when screening.
+        """
+        from ltm.archive.patients import read_covariates
+        from ltm.clinical.cohort_dataset import cohort_dataset
+
+        overview = self._overview()
+        if covariates is not None:
+            overview = replace(overview, covariates=read_covariates(Path(covariates), Settings.encoding))
+        return cohort_dataset({name: as_frame(table) for name, table in overview.cohort_tables().items()})
+
+    def _overview(self) -> "Overview":
+        from ltm.clinical.overview import Overview
         from ltm.store.results import ResultsFolder
 
-        return load_outcomes(ResultsFolder.open(self.path))
+        return Overview.load(ResultsFolder.open(self.path))
 
 
 def open_results(path: PathLike) -> Results:
@@ -75,12 +93,11 @@ def screen(
 def screen_paths(
     inputs: Sequence[Path], output: Path, settings: Settings, workers: int | None, client: Any, progress: bool
 ) -> Any:
-    from ltm.archive.run import run_screening
-    from ltm.archive.schedulers import Threads
+    from ltm.archive.run import connect, run_screening
     from ltm.views.publish import publish
     from ltm.views.report.figures import figures_of
 
-    return run_screening(inputs, output, settings, lambda *_: Threads(workers), figures_of, publish, progress)
+    return run_screening(inputs, output, settings, partial(connect, workers, client), figures_of, publish, progress)
 
 
 def convert(

@@ -37,12 +37,14 @@ class Settings:
     channel_map: Mapping[str, str] = field(default_factory=dict)
     models: tuple[str, ...] = ()
     threshold: float | None = None
+    heart_rate: bool = False
     encoding: str = ReadOptions.encoding
     rate_hz: float | None = None
     unit: str | None = None
     keep_signals: bool = True
     patient_pattern: str | None = None
     patient_table: str | None = None
+    covariates: str | None = None
     chunk_s: float = 600.0
 
     def __post_init__(self) -> None:
@@ -64,8 +66,9 @@ class Settings:
         self._check_band()
         self._check_baseline()
         self._check_text()
-        if not isinstance(self.keep_signals, bool):
-            raise UsageError(f"keep_signals must be true or false, not {self.keep_signals!r}")
+        for name in ("keep_signals", "heart_rate"):
+            if not isinstance(getattr(self, name), bool):
+                raise UsageError(f"{name} must be true or false, not {getattr(self, name)!r}")
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
@@ -118,7 +121,7 @@ class Settings:
                 )
 
     def _check_text(self) -> None:
-        for name in ("encoding", "unit", "patient_pattern", "patient_table"):
+        for name in ("encoding", "unit", "patient_pattern", "patient_table", "covariates"):
             if not isinstance(getattr(self, name), str | None):
                 raise UsageError(f"{name} must be text, not {getattr(self, name)!r}")
         labels = self.channel_map

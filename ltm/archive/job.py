@@ -54,4 +54,6 @@ class Job:
 def settings_key(settings: Settings, detectors: Sequence[Detector]) -> str:
     """Changes whenever a setting that a record depends on does."""
     methods = [(repr(detector), vars(rule_for(detector, settings))) for detector in detectors]
-    return digest(repr(Bank()), methods, settings.channels, dict(settings.channel_map), settings.keep_signals)
+    return digest(
+        repr(Bank()), methods, settings.channels, dict(settings.channel_map), settings.keep_signals, settings.heart_rate
+    )

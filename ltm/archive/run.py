@@ -9,18 +9,20 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from ltm._version import __version__
 from ltm.archive.batch import Batch
+from ltm.archive.cluster import Cluster
 from ltm.archive.find import find_recordings, signature_of, stamp_of, update_catalogue
 from ltm.archive.job import Illustrate, Job, settings_key
-from ltm.archive.patients import assign_patients
+from ltm.archive.patients import Patients, read_covariates
 from ltm.archive.pipeline import screen_recording
 from ltm.archive.progress import Progress
-from ltm.archive.schedulers import Scheduler
+from ltm.archive.schedulers import Scheduler, Threads
 from ltm.archive.stored import STORE
 from ltm.detectors.registry import build_detectors
-from ltm.errors import LtmError
+from ltm.errors import LtmError, UsageError
 from ltm.settings import Settings
 from ltm.store.files import write_json
 from ltm.store.results import Entry, Record, ResultsFolder
@@ -42,12 +44,13 @@ def run_screening(
     show_progress: bool,
 ) -> tuple[ResultsFolder, dict[str, Record]]:
     """Do what is missing, publish the tables, and return the records of this run's inputs."""
-    detectors = build_detectors(settings)
+    detectors, patients = build_detectors(settings), Patients(settings)
+    covariates = read_covariates(Path(settings.covariates), settings.encoding) if settings.covariates else None
     found = find_recordings(inputs, settings.read_options)
     results = ResultsFolder.create(output)
     with results.writing(), _journal(results, inputs, settings):
         current, others = update_catalogue(results.entries(), found)
-        current, key = assign_patients(current, settings), settings_key(settings, detectors)
+        current, key = patients.assign(current), settings_key(settings, detectors)
         records, jobs = {}, []
         for place, entry in enumerate(current):
             job = Job(results, entry, stamp_of(Path(entry.source)), settings, detectors, key, illustrate)
@@ -60,11 +63,21 @@ def run_screening(
             _check_space(results, jobs)
         with contextlib.closing(connect(results, [job.entry for job in jobs])) as scheduler:
             results.save_entries(current + others)
+            if covariates is not None:
+                results.save_covariates(covariates)
             for job in jobs:  # an outdated record must not outlive a run that is cut short
                 results.withdraw_record(job.entry.recording)
             records |= _screen(jobs, scheduler, show_progress)
         publish(results, records)
     return results, records
+
+
+def connect(workers: int | None, client: Any, results: ResultsFolder, entries: Sequence[Entry]) -> Scheduler:
+    if client is None:
+        return Threads(workers)
+    if workers is not None:
+        raise UsageError("a cluster has its own workers: give either workers or a scheduler")
+    return Cluster(client, results, entries)
 
 
 def _screen(jobs: list[Job], scheduler: Scheduler, show_progress: bool) -> dict[str, Record]:

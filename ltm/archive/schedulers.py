@@ -4,7 +4,10 @@ import os
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
 
 from ltm.errors import UsageError
 
@@ -34,8 +37,6 @@ class Threads:
     def __init__(self, workers: int | None) -> None:
         if workers is not None and (not isinstance(workers, int) or not 1 <= workers <= 1024):
             raise UsageError(f"workers must be a whole number from 1 to 1024, not {workers!r}")
-        from threadpoolctl import threadpool_limits
-
         self.slots = workers or available_cores()
         self._pool = ThreadPoolExecutor(self.slots, "ltm-worker")
         self._blas = threadpool_limits(1, "blas")
@@ -66,6 +67,12 @@ class Threads:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
         self._blas.restore_original_limits()
+
+
+@cache
+def single_threaded_blas() -> None:
+    """For a cluster's worker, whose own threads already fill its cores."""
+    threadpool_limits(1, "blas")
 
 
 def available_cores() -> int:

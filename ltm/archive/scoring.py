@@ -11,7 +11,7 @@ import numpy as np
 from ltm import spans
 from ltm.detectors.describe import describe
 from ltm.detectors.detector import Detector
-from ltm.detectors.events import find_events, scored_spans, threshold_of
+from ltm.detectors.events import find_events, find_stubs, scored_spans, threshold_of
 from ltm.events import EventRule
 from ltm.features.eeg import Eeg
 from ltm.features.extractor import Features, grid_of, window_layout
@@ -93,4 +93,4 @@ def detect(
     score, grid = pooled.read(), grid_of(pooled)
     analysed = spans.intersect(scored_spans(score, grid), usable)
     events = describe(find_events(score, grid, rule, analysed), names, features, Array.open(folder / "by_channel"))
-    return Detection(rule, threshold_of(rule), analysed, events)
+    return Detection(rule, threshold_of(rule), analysed, events, find_stubs(score, grid, rule, analysed))

@@ -1,17 +1,18 @@
 """The `ltm` command: parse, call, print. Each module here adds its commands, and imports their work late."""
 
 import argparse
+import importlib
 import logging
 import os
+import pkgutil
 import sys
 from collections.abc import Sequence
 
 from ltm._version import __version__
-from ltm.cli import demo, info, screen
 from ltm.cli.options import Parser, printable
 from ltm.errors import LtmError, UsageError
 
-_IN_WORKING_ORDER = (demo.add_demo, info.add_info, screen.add_convert, screen.add_screen)
+_IN_WORKING_ORDER = ("demo", "info", "convert", "screen", "status", "review", "evaluate", "train", "export", "detect")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,8 +39,11 @@ def build_parser() -> argparse.ArgumentParser:
     parser = Parser(prog="ltm", description="Screen long-term EEG for seizures. A screening aid, not a medical device.")
     parser.add_argument("--version", action="version", version=f"ltm {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
-    for add in _IN_WORKING_ORDER:
-        add(commands)
+    modules = [importlib.import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__)]
+    for name in _IN_WORKING_ORDER:
+        for module in modules:
+            if hasattr(module, f"add_{name}"):
+                getattr(module, f"add_{name}")(commands)
     return parser
 
 

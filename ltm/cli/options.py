@@ -63,6 +63,7 @@ def add_detection(parser: Any) -> None:
     add("--min-duration", dest="min_duration_s", type=float, metavar="S", help="the shortest event")
     add("--model", dest="models", action="append", metavar="MODEL", help="a model from ltm train")
     add("--threshold", type=float, metavar="P", help="for a fitted model, in place of its own")
+    add("--heart-rate", action="store_true", default=None, help="also measure heart rate wherever there is ECG")
     add = parser.add_argument_group("covariance and morphology").add_argument
     add("--preset", metavar="NAME", help=" or ".join(PRESETS))
     add("--estimate", metavar="NAME", help=f"of the threshold: {', '.join(ESTIMATES)}")
@@ -78,6 +79,7 @@ def add_patients(parser: Any) -> None:
     add = parser.add_argument_group("patients (default: a BIDS sub- name, or the folder)").add_argument
     add("--patient-pattern", metavar="REGEX", help="searched for in each path; its first group is the patient")
     add("--patient-table", metavar="FILE", help="CSV, TSV or XLSX with the columns file and patient")
+    add("--covariates", metavar="FILE", help="a table with a row for each patient, joined to the cohort tables")
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:

@@ -1,6 +1,8 @@
 """From a score to events."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +47,18 @@ def find_events(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequen
         if stop_s - onset_s >= min(1.0, grid.step_s) - 1e-6:
             events.append(Event(round(onset_s, 6), round(stop_s - onset_s, 6), _rank(level[first:last], threshold)))
     return events
+
+
+def find_stubs(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequence[Span]) -> list[Span]:
+    """What is over the threshold in the recording's first and last window, if it is too short to be an event."""
+    count = math.ceil((rule.min_duration_s + rule.smoothing_s + 2 * grid.window_s) / grid.step_s)
+    stubs = []
+    for first in {0, max(0, grid.count - count)}:
+        part = Grid(grid.window_s, grid.step_s, min(count, grid.count), grid.first_s + first * grid.step_s)
+        found = find_events(score[first : first + count], part, replace(rule, min_duration_s=0.0), analysed)
+        stubs += [event.span for event in found if event.duration_s < rule.min_duration_s]
+    end_s = grid.first_s + grid.count * grid.step_s
+    return spans.union(span for span in stubs if span[0] <= grid.window_s or span[1] >= end_s - grid.window_s)
 
 
 def _edges(first: np.ndarray, last: np.ndarray, grid: Grid, rule: EventRule) -> tuple[np.ndarray, np.ndarray]:

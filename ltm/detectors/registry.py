@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ltm.detectors.detector import Detector
+from ltm.detectors.fitted import fitted_detector
 from ltm.detectors.indices import Covariance, Morphology
-from ltm.errors import UsageError
 from ltm.events import EventRule
 from ltm.features.indices import CovarianceIndex, MorphologyIndex
 from ltm.settings import Settings
@@ -31,4 +31,4 @@ def _build(name: str, settings: Settings) -> Detector:
         return Covariance(CovarianceIndex(*grid, settings.frequencies_hz), *rest)
     if name == "morphology":
         return Morphology(MorphologyIndex(*grid), *rest)
-    raise UsageError(f"{name} needs a fitted model: give one with --model")
+    return fitted_detector(name, settings)

@@ -22,8 +22,8 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path} is not valid TOML: {error}") from error
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    if settings.patient_table:
-        values["patient_table"] = str(path.parent / settings.patient_table)
+    for name in values.keys() & {"patient_table", "covariates"}:
+        values[name] = str(path.parent / values[name])
     if settings.models:
         values["models"] = [str(path.parent / model) for model in settings.models]
     return values

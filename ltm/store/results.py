@@ -42,6 +42,7 @@ class Detection:
     threshold: float
     analysed: list[Span]
     events: list[Event]
+    stubs: list[Span]  # too short for events, but at an end of the file, where the next file may go on with them
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ class Record:
                 found["threshold"],
                 _spans(found["analysed"]),
                 [Event(**event | {"channels": tuple(event["channels"])}) for event in found["events"]],
+                _spans(found["stubs"]),
             )
             for name, found in data["detections"].items()
         }
@@ -156,6 +158,13 @@ class ResultsFolder:
         ordered = sorted(entries, key=lambda entry: (entry.source, entry.recording))
         write_json(self.path / "catalogue.json", [vars(entry) for entry in ordered], durable=True)
 
+    def covariates(self) -> dict[str, dict[str, Any]]:
+        """The user's columns, each by patient."""
+        return read_json(self.path / "covariates.json") if (self.path / "covariates.json").exists() else {}
+
+    def save_covariates(self, covariates: Mapping[str, Mapping[str, Any]]) -> None:
+        write_json(self.path / "covariates.json", covariates, durable=True)
+
     def record(self, recording: str) -> Record:
         """The record, or WAITING where there is none that can be read."""
         try:
@@ -195,8 +204,9 @@ class ResultsFolder:
         from filelock import FileLock
 
         with FileLock(self.path / ".tables.lock"):
-            for left_behind in self.path.glob(f".*.[chp]*{PARTIAL}"):
-                left_behind.unlink(missing_ok=True)
+            for left_behind in self.path.glob(f".*{PARTIAL}"):
+                if ".json." not in left_behind.name:  # those are a run's, which may be going on
+                    left_behind.unlink(missing_ok=True)
             yield
 
 

@@ -1,7 +1,6 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 from collections import Counter
-from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -9,8 +8,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from ltm import spans
 from ltm._version import __version__
 from ltm.clinical.outcome import Outcome
+from ltm.clinical.overview import Overview
+from ltm.clinical.timeline import Stay
 from ltm.clinical.warnings import WARNINGS
 from ltm.store.results import ResultsFolder
 from ltm.views import palette, words
@@ -22,9 +24,16 @@ _FULL_CARDS = 100  # beyond these, one event's EEG each keeps a report of thousa
 _LISTED_EVENTS = 15
 
 
-def render_report(results: ResultsFolder, outcomes: Sequence[Outcome]) -> str:
+def render_report(overview: Overview) -> str:
+    results, outcomes = overview.results, overview.outcomes
     ranked = sorted(outcomes, key=lambda outcome: outcome.urgency)
     screened = [outcome for outcome in ranked if outcome.record.primary]
+    stays = [
+        _stay(patient.name, stay)
+        for patient in overview.patients
+        for stay in patient.stays
+        if stay.is_dated and len(stay.members) > 1 and stay.detected
+    ]
     return _template().render(
         version=__version__,
         made=f"{datetime.now():%Y-%m-%d %H:%M}",
@@ -32,6 +41,7 @@ def render_report(results: ResultsFolder, outcomes: Sequence[Outcome]) -> str:
         recorded_s=sum(outcome.record.duration_s for outcome in outcomes),
         analysed_s=sum(outcome.analysed_s for outcome in outcomes),
         cards=[_card(results, outcome, place) for place, outcome in enumerate(screened)],
+        stays=sorted(stays, key=lambda stay: -stay["burden"].peak_hour_share),
         unscreened=[outcome for outcome in ranked if not outcome.record.primary],
         warnings={code: WARNINGS.get(code, "") for outcome in ranked for code in outcome.warnings},
         origins=Counter(outcome.entry.patient_from for outcome in outcomes),
@@ -63,6 +73,18 @@ def _card(results: ResultsFolder, outcome: Outcome, place: int) -> dict[str, Any
         "pages": [(outcome.events[index], Markup(svg)) for index, svg in pages],
         "listed": sorted(leading, key=lambda event: event.onset_s),
         "missing": figures.get("missing"),
+    }
+
+
+def _stay(patient: str, stay: Stay) -> dict[str, Any]:
+    marked = [((a + at, b + at), said) for each, at in stay.members for (a, b), said in marked_events(each) if said]
+    events = [(span, "") for span in stay.events] + marked
+    return {
+        "patient": patient,
+        "stay": stay,
+        "burden": stay.detected,
+        "analysed_s": spans.total(stay.analysed),
+        "timeline": Markup(timeline_svg(stay.span_s, stay.start, True, stay.analysed, events)),
     }
 
 

@@ -1,0 +1,132 @@
+"""A `dask.distributed` cluster that shares the storage. Only plans and summaries pass through the client."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ltm._version import __version__
+from ltm.archive.schedulers import Step, WorkerLost
+from ltm.errors import LtmError, UsageError
+from ltm.store.results import Entry, ResultsFolder
+
+_CONNECT_S = 15
+_WORKERS_S = 3600  # a batch queue may take this long to start the first one
+
+# Sent as text: a worker that lacks ltm could not even unpickle a function of ours.
+_VERSION = "__import__('importlib').import_module('ltm').__version__"
+
+
+class Cluster:
+    def __init__(self, client: Any, results: ResultsFolder, entries: Sequence[Entry]) -> None:
+        """`client` is a Client, which is left open, or an address."""
+        self._owned = isinstance(client, str)
+        self._client = _connect(client) if self._owned else client
+        self._running: set[Any] = set()
+        self._closed = False
+        try:
+            if entries:
+                self._await_workers()
+                self._check_workers(results, entries)
+            self.slots = max(1, sum(self._client.nthreads().values()))
+        except BaseException:
+            self.close()
+            raise
+
+    def map(self, function: Step, shared: Any, items: Sequence[Any], each_done: Callable[[], None]) -> list:
+        from distributed import KilledWorker, as_completed
+
+        if self._closed:
+            raise InterruptedError
+        name, client = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}", self._client
+        # A task and not scattered data, so that it can be made again if its worker is lost.
+        common = client.submit(_same, _Opaque(shared), key=f"plan-{name}") if len(items) > 1 else _Opaque(shared)
+        keys = [f"{name}-{index}" for index in range(len(items))]
+        futures = client.map(_call, list(map(_Opaque, items)), key=keys, step=function, shared=common)
+        self._running.update(futures)
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                if future.status != "finished":
+                    future.result()
+                each_done()
+            self.slots = max(1, sum(client.nthreads().values())) if len(items) > 1 else self.slots
+            return client.gather(futures)
+        except KilledWorker as error:
+            raise WorkerLost from error
+        except BaseException as error:
+            if client.status != "running" and not self._closed:
+                raise LtmError("the connection to the cluster's scheduler was lost") from error
+            raise
+        finally:
+            self._running.difference_update(futures)
+            if client.status == "running" and not all(future.done() for future in futures):
+                client.cancel(futures)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._running and self._client.status == "running":
+            self._client.cancel(list(self._running))
+        if self._owned:
+            self._client.close()
+
+    def _await_workers(self) -> None:
+        from ltm.archive.progress import log
+
+        if not self._client.nthreads():
+            log.info("The cluster has no worker yet; waiting for one.")
+            try:
+                self._client.wait_for_workers(1, timeout=_WORKERS_S)
+            except TimeoutError as error:
+                raise LtmError(f"no worker joined the cluster in {_WORKERS_S // 60} minutes") from error
+
+    def _check_workers(self, results: ResultsFolder, entries: Sequence[Entry]) -> None:
+        for worker, version in self._client.run(eval, _VERSION, {}, on_error="return").items():
+            if isinstance(version, BaseException):
+                raise UsageError(f"worker {worker} cannot import ltm ({version}); install ltm {__version__} there")
+            if version != __version__:
+                raise UsageError(f"worker {worker} has ltm {version}, and this is {__version__}; they must be the same")
+        sources = {str(path.parent): str(path) for path in (Path(entry.source) for entry in entries) if path.exists()}
+        token = results.path / f".shared-{uuid.uuid4().hex}.part"
+        token.touch()
+        try:
+            problems = self._client.run(_storage_problem, str(token), list(sources.values())[:100])
+        finally:
+            token.unlink(missing_ok=True)
+        for worker, problem in problems.items():
+            if problem:
+                raise UsageError(f"worker {worker} {problem}; every worker needs the same storage at the same path")
+
+
+class _Opaque:
+    """Keeps Dask from searching a plan's every tuple for tasks."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _same(shared: _Opaque) -> _Opaque:
+    return shared
+
+
+def _call(item: _Opaque, step: Step, shared: _Opaque) -> Any:
+    from ltm.archive.schedulers import single_threaded_blas
+
+    single_threaded_blas()
+    return step(shared.value, item.value)
+
+
+def _storage_problem(token: str, sources: list[str]) -> str:
+    try:
+        Path(token).open("r+").close()
+    except OSError:
+        return f"cannot write to {Path(token).parent}"
+    return next((f"cannot see {source}" for source in sources if not Path(source).exists()), "")
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"no Dask scheduler answers at {address}: {error}") from error

@@ -1,0 +1,176 @@
+"""Small tables as people save them: CSV, TSV or XLSX, in any encoding and dialect, under any title."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from pathlib import Path
+
+from ltm.errors import InputError
+from ltm.io.text import decode_text
+
+MAX_TABLE_BYTES = 64 * 2**20
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+
+_BLANKS = ("", "n/a", "#n/a", "na", "nan", "null", "-", "–")
+_TITLE_ROWS = 50
+
+
+class NoSuchColumns(InputError):
+    """A table that can be read, but is about something else."""
+
+
+@dataclass(frozen=True)
+class UserTable:
+    path: Path
+    headers: list[str]  # as written
+    rows: list[tuple[int, list[str]]]  # line number and cells
+    places: dict[str, int]  # of the columns that were asked for
+
+    def header(self, name: str) -> str:
+        return self.headers[self.places[name]]
+
+    def column(self, name: str) -> list[str]:
+        """Its cells, with blanks for "n/a" and the like, and for a column that is not there."""
+        place = self.places.get(name)
+        return ["" if place is None or is_blank(cells[place]) else cells[place] for _, cells in self.rows]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(self.path, f"line {self.rows[row][0]}: {cause}")
+
+
+def read_table(path: Path, names: Mapping[str, Sequence[str]], required: Sequence[str], encoding: str) -> UserTable:
+    """`names` gives the headers that each column may go by, in `plain` form, the likeliest first."""
+    for rows in _readings(path, encoding):
+        for at, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
+            headers = [plain(cell) for cell in cells]
+            places = {
+                name: headers.index(found[0])
+                for name, aliases in names.items()
+                if (found := [alias for alias in aliases if alias in headers])
+            }
+            if all(name in places for name in required) and not (cells[0].startswith("#") and at + 1 < len(rows)
+                                                                 and rows[at + 1][1][0].startswith("#")):  # fmt: skip
+                for name, place in places.items():
+                    if headers.count(headers[place]) > 1:
+                        raise InputError(path, f"two columns are headed {cells[place]!r}; which is the {name}?")
+                return UserTable(path, cells, _body(path, cells, rows[at + 1 :]), places)
+    raise NoSuchColumns(path, f"no row of it names the column{'s' * (len(required) > 1)} {' and '.join(required)}")
+
+
+def plain(header: str) -> str:
+    """
+    >>> plain(" Onset (s) "), plain("Patient_ID"), plain("Durée")
+    ('onset', 'patientid', 'duree')
+    """
+    text = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKD", header).casefold())
+    return "".join(filter(str.isalnum, text))
+
+
+def is_blank(cell: str) -> bool:
+    return cell.casefold() in _BLANKS
+
+
+def number_reader(cells: Iterable[str]) -> Callable[[str], float]:
+    """Reads numbers in the notation that these cells show. Raises ValueError, with advice, where that is ambiguous."""
+    marks = set()
+    for cell in map(_bare_number, cells):
+        if re.fullmatch(r"[+-]?[\d.,]+", cell) and not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            found = re.findall(r"[.,]", cell)
+            if found:
+                marks.add({".": ",", ",": "."}[found[0]] if len(found) > 1 and len(set(found)) == 1 else found[-1])
+
+    def read(cell: str) -> float:
+        text = _bare_number(cell)
+        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text) and len(marks) != 1:
+            raise ValueError(f"the comma in {cell!r} may mark thousands or decimals; save plain numbers")
+        mark = "," if marks == {","} or (marks != {"."} and text.rfind(",") > text.rfind(".")) else "."
+        other = "." if mark == "," else ","
+        if re.fullmatch(rf"[+-]?\d{{1,3}}(\{other}\d{{3}})+(\{mark}\d*)?", text):
+            text = text.replace(other, "")
+        text = text.replace(mark, ".")
+        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
+            raise ValueError(f"{cell!r} is no number")
+        return float(text)
+
+    return read
+
+
+def _bare_number(cell: str) -> str:
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell).replace("−", "-").lstrip("'")
+
+
+def _body(path: Path, headers: list[str], rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    body = []
+    for line, cells in rows:
+        if any(cells[len(headers) :]) and not cells[0].startswith("#"):
+            raise InputError(path, f"line {line} has more cells than the header; put values with commas in quotes")
+        cells = (cells + [""] * len(headers))[: len(headers)]
+        if cells != headers and not (cells[0].startswith("#") and not any(cells[1:])):
+            body.append((line, cells))
+    return body
+
+
+def _readings(path: Path, encoding: str) -> Iterable[list[tuple[int, list[str]]]]:
+    """Each way to cut the file into rows that are not empty: by sheet, or by delimiter."""
+    try:
+        if path.stat().st_size > MAX_TABLE_BYTES:
+            raise InputError(path, f"it is larger than the limit for a table, {MAX_TABLE_BYTES // 2**20} MB")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"it cannot be read: {error.strerror}") from error
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(path, "this is an old or password-protected Excel file; save it as XLSX or CSV")
+    sheets = _sheets(path, raw) if raw.startswith(b"PK\x03\x04") else _delimited(path, decode_text(raw, encoding))
+    for rows in sheets:
+        cleaned = ((line, [_clean(cell) for cell in cells]) for line, cells in rows)
+        yield [(line, cells) for line, cells in cleaned if any(cells)]
+
+
+def _delimited(path: Path, text: str) -> Iterable[list[tuple[int, list[str]]]]:
+    text = re.sub(r"\r+\n?", "\n", text)
+    for delimiter in sorted("\t;,|", key=lambda mark: -text[:65536].count(mark)) + [" "]:  # noqa: RUF005
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        try:
+            yield [(reader.line_num, cells) for cells in reader]
+        except csv.Error as error:
+            raise InputError(path, f"line {reader.line_num} is not part of a table: {error}") from error
+
+
+def _sheets(path: Path, raw: bytes) -> list[list[tuple[int, list[str]]]]:
+    import zipfile
+
+    import openpyxl
+
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > 4 * MAX_TABLE_BYTES:
+            raise ValueError("it unpacks to more than a table may hold")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+            return [
+                [(line, [_cell_text(value) for value in row]) for line, row in enumerate(sheet.values, 1)]
+                for sheet in book.worksheets
+            ]
+    except Exception as error:  # openpyxl raises whatever its parsers do
+        raise InputError(path, f"it is not a workbook that can be read: {error}") from error
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, datetime | time):
+        return value.isoformat()
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _clean(cell: str) -> str:
+    text = unicodedata.normalize("NFC", re.sub("[\u200b-\u200f\ufeff]", "", cell)).strip()
+    guarded = re.fullmatch(r'="(.*)"|\'([=+\-@].*)', text)  # a spreadsheet's ways to keep text as text
+    return guarded[1] or guarded[2] or "" if guarded else text
