@@ -1,5 +1,6 @@
 """Find the recordings under some paths, and give each an id that lasts."""
 
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +10,14 @@ from pathlib import Path
 import xxhash
 
 from ltm.errors import UsageError
-from ltm.io.formats import is_recording, member_files
+from ltm.io import bids
+from ltm.io.companions import main_file
+from ltm.io.formats import TABLE_SUFFIXES, UNREAD_SUFFIXES, is_recording, member_files
 from ltm.recording import ReadOptions
 from ltm.store.files import digest
 from ltm.store.results import MARKER, Entry
+
+log = logging.getLogger("ltm")
 
 
 @dataclass(frozen=True)
@@ -24,18 +29,27 @@ class Found:
 def find_recordings(inputs: Sequence[Path], options: ReadOptions) -> list[Found]:
     """Each file once. A folder that cannot be listed is found too, so that it fails in a row of its own."""
     found: dict[Path, Found] = {}
+    passed: list[Path] = []
     for given in inputs:
         root = Path(os.path.abspath(given))  # noqa: PTH100  # a link keeps its name, which may be the patient's
         if not os.path.lexists(root):
             raise UsageError(f"{given}: no such file or folder")
-        for each in _search(root, "", options, set()) if os.path.isdir(root) else [Found(root, root.name)]:  # noqa: PTH112
-            found.setdefault(each.path, each)
+        if os.path.isdir(root):  # noqa: PTH112
+            found |= {each.path: each for each in _search(root, "", options, set(), passed) if each.path not in found}
+        else:
+            root = main_file(root)
+            found.setdefault(root, Found(root, root.name))
+    if unread := [path for path in passed if path.suffix.lower() in UNREAD_SUFFIXES]:
+        log.warning("%d files, such as %s, are in formats that ltm does not read; export EDF", len(unread), unread[0])
     if not found:
-        raise UsageError(f"no recordings found in {', '.join(map(str, inputs))}")
+        has_tables = options.rate_hz is None and any(path.suffix.lower() in TABLE_SUFFIXES for path in passed)
+        advice = "; text and MAT files count as signals only with --rate HZ" if has_tables else ""
+        raise UsageError(f"no recordings found in {', '.join(map(str, inputs))}{advice}")
     return list(found.values())
 
 
-def _search(folder: Path, prefix: str, options: ReadOptions, seen: set[str]) -> Iterator[Found]:
+def _search(folder: Path, prefix: str, options: ReadOptions, seen: set[str], passed: list[Path]) -> Iterator[Found]:
+    """Files that might have been meant, but get no row, are added to `passed`."""
     real = os.path.realpath(folder)
     if real in seen:  # a link back into the archive
         return
@@ -48,13 +62,17 @@ def _search(folder: Path, prefix: str, options: ReadOptions, seen: set[str]) -> 
         return
     if prefix and any(entry.name == MARKER for entry in entries):
         return
+    is_bids = any(entry.name == bids.DESCRIPTION for entry in entries)
+    left_out = (".git", *(bids.NOT_RAW_DATA if is_bids else ()))
     for entry in entries:
         path = folder / entry.name
         if entry.is_dir():
-            if not entry.name.endswith(".zarr") and entry.name != ".git":
-                yield from _search(path, f"{prefix}{entry.name}/", options, seen)
+            if not entry.name.endswith(".zarr") and entry.name not in left_out:
+                yield from _search(path, f"{prefix}{entry.name}/", options, seen, passed)
         elif is_recording(path, options):
             yield Found(path, prefix + entry.name)
+        elif path.suffix.lower() in UNREAD_SUFFIXES + TABLE_SUFFIXES:
+            passed.append(path)
 
 
 def stamp_of(path: Path) -> list[tuple[int, int]]:

@@ -10,24 +10,13 @@ from typing import Any
 from ltm.errors import InputError, UsageError
 from ltm.io.label_files import FILE_HEADERS
 from ltm.io.paths import FileNames, name_key
-from ltm.io.tables import is_blank, number_reader, read_table
+from ltm.io.tables import PATIENT_HEADERS, is_blank, number_reader, read_table
 from ltm.settings import Settings
 from ltm.store.results import Entry
 
 log = logging.getLogger("ltm")
 
 _BIDS_SUBJECT = re.compile(r"sub-[A-Za-z0-9]+(?=$|[_.])")
-_PATIENT_HEADERS = (
-    "patient",
-    "patientid",
-    "participantid",
-    "participant",
-    "subject",
-    "subjectid",
-    "person",
-    "mrn",
-    "id",
-)
 
 
 class Patients:
@@ -64,7 +53,7 @@ class Patients:
 
 def _read_patient_table(path: Path, encoding: str) -> dict[str, str]:
     try:
-        table = read_table(path, {"file": FILE_HEADERS, "patient": _PATIENT_HEADERS}, ["file", "patient"], encoding)
+        table = read_table(path, {"file": FILE_HEADERS, "patient": PATIENT_HEADERS}, ["file", "patient"], encoding)
         listed: dict[str, str] = {}
         by_key: dict[str, str] = {}
         for row, (name, patient) in enumerate(zip(table.column("file"), table.column("patient"), strict=True)):
@@ -80,7 +69,7 @@ def _read_patient_table(path: Path, encoding: str) -> dict[str, str]:
 def read_covariates(path: Path, encoding: str) -> dict[str, dict[str, Any]]:
     """Each column of the user's table, by patient. One that holds only numbers gives numbers; all else stays text."""
     try:
-        table = read_table(path, {"patient": _PATIENT_HEADERS}, ["patient"], encoding)
+        table = read_table(path, {"patient": PATIENT_HEADERS}, ["patient"], encoding)
         patients, seen = table.column("patient"), set()
         for row, patient in enumerate(patients):
             if patient in seen:

@@ -18,7 +18,7 @@ MAX_RECORD_BYTES = 256 * 2**20
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
            "digital minimum": 8, "digital maximum": 8, "prefilter": 80, "samples": 8, "reserved": 32}  # fmt: skip
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
-_PLACEHOLDER_DATES = (date(1985, 1, 1), date(1970, 1, 1), date(1900, 1, 1))
+PLACEHOLDER_DATES = (date(1985, 1, 1), date(1970, 1, 1), date(1900, 1, 1))
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 
 Slot = tuple[int, int]  # first byte within a record, and length in bytes
@@ -165,7 +165,7 @@ def _start(fixed: bytes, repairs: list[str]) -> tuple[datetime | None, bool]:
         repairs.append("the start date or time is invalid, so times are elapsed only")
         return None, False
     anonymised = bool(re.match(r"STARTDATE X(\s|$)", recording))
-    return datetime.combine(day, clock), anonymised or day in _PLACEHOLDER_DATES
+    return datetime.combine(day, clock), anonymised or day in PLACEHOLDER_DATES
 
 
 def _long_date(recording: str) -> date | None:

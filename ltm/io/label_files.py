@@ -58,7 +58,7 @@ _UNITS = {
     "minutes": 60.0,
     "h": 3600.0,
 }
-_COLUMNS = {
+COLUMNS = {
     **{name: [stem + unit for unit in _UNITS for stem in stems]
        for name, stems in (("onset", _STARTS), ("end", _ENDS), ("duration", ("duration", "length", "dur")))},
     "file": FILE_HEADERS,
@@ -69,7 +69,8 @@ _SEIZURE = re.compile(
     r"^sz|sz$|\bsz\b|seiz|\bictal|absence|focal|generali[sz]ed|tonic|clonic|\bgtcs?\b|anfall|crise|crisi"
 )
 _NO_SEIZURE = re.compile(
-    r"\b(no|not|non|without|pre|post|inter|possible|pseudo)[\s_-]*(a )?(sz|seiz|ictal|epilep)|(seizure|sz)[\s_-]*free|\?"
+    r"\b(no|not|non|without|pre|post|inter|possible|pseudo)[\s_-]*(a )?(sz|seiz|ictal|epilep)"
+    r"|(seizure|sz)[\s_-]*free|\?"
     r"|bckg|background|baseline|normal|impd|impedance|arte?i?fact|spike|slow|sleep|wake|none|button"
     r"|^no$|^false$|^0$"
 )
@@ -109,13 +110,13 @@ def read_label_file(path: Path, encoding: str) -> dict[str, Listing]:
     text = "" if raw.startswith(b"PK") else decode_text(raw, encoding)
     if re.search(r"(?im)(^|\r)\s*file name\s*:", text):
         return _summary(path, text)
-    return _table(read_table(path, _COLUMNS, ["onset"], encoding))
+    return _table(read_table(path, COLUMNS, ["onset"], encoding))
 
 
 def _table(table: UserTable) -> dict[str, Listing]:
     if "end" not in table.places and "duration" not in table.places:
         raise InputError(table.path, "it has onsets, but no column of durations or ends")
-    columns = {name: table.column(name) for name in _COLUMNS}
+    columns = {name: table.column(name) for name in COLUMNS}
     number = number_reader(cell for name in ("onset", "end", "duration", "recorded") for cell in columns[name])
     # In BIDS, other events are ordinary; SzCORE's column says besides that the file was read for seizures.
     is_bids = table.path.stem.lower().endswith("_events") and "type" in table.places

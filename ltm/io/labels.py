@@ -9,10 +9,12 @@ from pathlib import Path
 
 from ltm import spans
 from ltm.errors import InputError, UsageError
-from ltm.io.label_files import Listing, Mark, names_a_seizure, read_label_file
+from ltm.io.electrodes import electrodes
+from ltm.io.label_files import COLUMNS, Listing, Mark, names_a_seizure, read_label_file
 from ltm.io.label_times import Clock
 from ltm.io.paths import FileNames
-from ltm.io.tables import SUFFIXES, NoSuchColumns
+from ltm.io.tables import PATIENT_HEADERS, SUFFIXES, NoSuchColumns, plain
+from ltm.io.text import decode_text
 from ltm.recording import Annotation, ReadOptions
 from ltm.spans import Span
 
@@ -20,6 +22,7 @@ _OWN_FILE = re.compile(
     r"(?i)(.*?)(?:[_.-](?:events|labels|seizures|annotations)\.(?:tsv|csv|xlsx|txt)|\.\w+\.seizures)"
 )
 _LIST_FILE = re.compile(r"(?i).*summary\.txt|seizures-list.*\.txt|(?:labels|seizures)\.(?:tsv|csv|xlsx)")
+_HEAD_BYTES = 2**16
 _ENDING = re.compile(r"(?i)(?<![a-z])(end|ends|stop|offset|off|over)(?![a-z])")
 
 
@@ -32,6 +35,36 @@ class Labels:
 
 def is_label_file(path: Path) -> bool:
     return bool(_OWN_FILE.fullmatch(path.name) or _LIST_FILE.fullmatch(path.name))
+
+
+def lists_labels_or_patients(path: Path, encoding: str) -> bool:
+    """Whether a text file's headings are those of a list of seizures, files or patients, whatever its name."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = decode_text(file.read(_HEAD_BYTES), encoding)
+    except OSError:
+        return False
+    if re.search(r"(?im)^\s*(number of seizures in file|seizure\s*\d*\s*start time)\s*:", head):
+        return True
+    for line in head.splitlines()[:20]:
+        cells = re.split(r"[\t;,|]", line.replace('"', ""))
+        headers = set(map(plain, cells))
+        has = {name for name, aliases in COLUMNS.items() if headers.intersection(aliases)}
+        lists_seizures = "onset" in has and bool(has & {"end", "duration"})
+        # A table of samples may have a column of patients too, but it is far longer.
+        lists_patients = len(cells) > 1 and headers.intersection(PATIENT_HEADERS) and path.stat().st_size < 2**20
+        if lists_seizures or (lists_patients and ("file" in has or _is_first_column_unique(head, line))):
+            return not any(map(electrodes, cells))
+    return False
+
+
+def _is_first_column_unique(text: str, header: str) -> bool:
+    """As it is where each row is a patient. A plain "id" beside signals numbers the samples."""
+    names = [re.split(r"[\t;,|]", line)[0] for line in text[text.index(header) :].splitlines() if line.strip()]
+    is_numbering = plain(names[0]) == "id" and len(names) > 100 and names[1].strip().isdigit()
+    return plain(names[0]) in PATIENT_HEADERS and len(set(names)) > len(names) / 2 and not is_numbering
 
 
 class LabelFinder:

@@ -8,13 +8,27 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from functools import partial
 from pathlib import Path
 
 from ltm.errors import InputError
+from ltm.io.numbers import decimal_mark, parse_number
 from ltm.io.text import decode_text
 
 MAX_TABLE_BYTES = 64 * 2**20
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+
+PATIENT_HEADERS = (
+    "patient",
+    "patientid",
+    "participantid",
+    "participant",
+    "subject",
+    "subjectid",
+    "person",
+    "mrn",
+    "id",
+)
 
 _BLANKS = ("", "n/a", "#n/a", "na", "nan", "null", "-", "–")
 _TITLE_ROWS = 50
@@ -77,31 +91,7 @@ def is_blank(cell: str) -> bool:
 
 def number_reader(cells: Iterable[str]) -> Callable[[str], float]:
     """Reads numbers in the notation that these cells show. Raises ValueError, with advice, where that is ambiguous."""
-    marks = set()
-    for cell in map(_bare_number, cells):
-        if re.fullmatch(r"[+-]?[\d.,]+", cell) and not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
-            found = re.findall(r"[.,]", cell)
-            if found:
-                marks.add({".": ",", ",": "."}[found[0]] if len(found) > 1 and len(set(found)) == 1 else found[-1])
-
-    def read(cell: str) -> float:
-        text = _bare_number(cell)
-        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text) and len(marks) != 1:
-            raise ValueError(f"the comma in {cell!r} may mark thousands or decimals; save plain numbers")
-        mark = "," if marks == {","} or (marks != {"."} and text.rfind(",") > text.rfind(".")) else "."
-        other = "." if mark == "," else ","
-        if re.fullmatch(rf"[+-]?\d{{1,3}}(\{other}\d{{3}})+(\{mark}\d*)?", text):
-            text = text.replace(other, "")
-        text = text.replace(mark, ".")
-        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
-            raise ValueError(f"{cell!r} is no number")
-        return float(text)
-
-    return read
-
-
-def _bare_number(cell: str) -> str:
-    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell).replace("−", "-").lstrip("'")
+    return partial(parse_number, mark=decimal_mark(cells))
 
 
 def _body(path: Path, headers: list[str], rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
@@ -127,7 +117,7 @@ def _readings(path: Path, encoding: str) -> Iterable[list[tuple[int, list[str]]]
         raise InputError(path, "this is an old or password-protected Excel file; save it as XLSX or CSV")
     sheets = _sheets(path, raw) if raw.startswith(b"PK\x03\x04") else _delimited(path, decode_text(raw, encoding))
     for rows in sheets:
-        cleaned = ((line, [_clean(cell) for cell in cells]) for line, cells in rows)
+        cleaned = ((line, [clean_cell(cell) for cell in cells]) for line, cells in rows)
         yield [(line, cells) for line, cells in cleaned if any(cells)]
 
 
@@ -170,7 +160,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _clean(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     text = unicodedata.normalize("NFC", re.sub("[\u200b-\u200f\ufeff]", "", cell)).strip()
     guarded = re.fullmatch(r'="(.*)"|\'([=+\-@].*)', text)  # a spreadsheet's ways to keep text as text
     return guarded[1] or guarded[2] or "" if guarded else text
