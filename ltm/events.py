@@ -61,6 +61,8 @@ class Event:
     frequency_hz: float | None = None
     amplitude_ratio: float | None = None  # against the minute before
     rhythmicity: float | None = None  # 0 to 1
+    heart_before_bpm: float | None = None  # these two where heart rate was asked for, and the ECG is readable
+    heart_during_bpm: float | None = None
 
     @property
     def stop_s(self) -> float:

@@ -1,29 +1,23 @@
 """The steps that screen one recording. Each is skipped when its sealed output was made from the same inputs."""
 
-import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any, Protocol
 
 from ltm import spans
-from ltm.archive.extract import Block, Extraction, extract_blocks, group_blocks, store_size, whole_fingerprint
+from ltm.archive.extract import Block, extract_blocks, group_blocks, whole_fingerprint
+from ltm.archive.heart_cache import HEART, heart_blocks, joined, load_trend, measure_block, with_heart_rate
 from ltm.archive.job import Job
+from ltm.archive.plan import Plan, plan_for
 from ltm.archive.scoring import QualitySummary, Scoring, detect
 from ltm.archive.stored import STORE, save_analysis, save_samples
 from ltm.detectors.detector import Detector
 from ltm.detectors.registry import rule_for
-from ltm.errors import InputError, NotScreenable
-from ltm.features.bank import Bank
-from ltm.features.eeg import Eeg
-from ltm.features.extractor import Extractor, Features
-from ltm.features.montage import choose_montage
-from ltm.io.formats import open_file
-from ltm.recording import SIMULATED, Source
-from ltm.store.arrays import Array, create_group
-from ltm.store.files import clear, digest, read_json, read_seal, seal
+from ltm.errors import NotScreenable
+from ltm.features.heart import HeartTrend, ecg_leads
+from ltm.recording import SIMULATED
+from ltm.store.files import clear, read_seal, seal
 from ltm.store.results import Detection, Record
-from ltm.store.signals import SignalStore
 
 SHORT_S = 300
 _PARTLY_ANALYSED = 0.95
@@ -42,32 +36,6 @@ class _Inline:
         return [function(shared, item) for item in items]
 
 
-@dataclass
-class Plan:
-    """What is left to do for a recording, found from its header and the seals in its folder."""
-
-    job: Job
-    source: Source
-    fingerprint: str | None = None
-    write_store: bool = False
-    eeg: Eeg | None = None
-    reason: str = ""  # why there is no `eeg`
-    detectors: list[Detector] = field(default_factory=list)
-    declined: dict[str, str] = field(default_factory=dict)  # detector and reason
-    keys: dict[str, str] = field(default_factory=dict)  # of every folder that the record will rest on
-    extractors: list[tuple[Extractor, dict[str, Array]]] = field(default_factory=list)  # those still to run
-
-    @property
-    def features(self) -> Features:
-        return Features(self.job.folder / "features")
-
-    @property
-    def extraction(self) -> Extraction:
-        fingerprinted = self.write_store or self.fingerprint is None
-        store = SignalStore(self.job.folder / STORE, self.source.info) if fingerprinted else None
-        return Extraction(self.source, store, self.write_store, self.eeg, self.extractors)
-
-
 def screen_recording(job: Job, tasks: Tasks) -> Record:
     """Screen one file and save its record. Samples are only ever touched inside tasks."""
     (begun,) = tasks.map(_begin, job, [None])
@@ -75,7 +43,7 @@ def screen_recording(job: Job, tasks: Tasks) -> Record:
 
 
 def _begin(job: Job, _: None) -> Plan | Record:
-    plan = _plan(job)
+    plan = plan_for(job)
     info = plan.source.info
     is_small = sum(info.sample_count(signal.rate_hz) for signal in info.signals) <= _SMALL_VALUES and info.span_s < 7200
     return _carry_out(plan, _Inline()) if is_small else plan
@@ -97,66 +65,14 @@ def _carry_out(plan: Plan, tasks: Tasks) -> Record:
     plan.detectors = [detector for detector in plan.detectors if detector.name not in plan.declined]
     scored = [(detector, summaries[detector.unusable], warnings.get(detector.name)) for detector in plan.detectors]
     detections = tasks.map(_detect, plan, scored)
-    return tasks.map(_finish, plan, [(detections, next(iter(summaries.values()), None))])[0]
+    return tasks.map(_finish, plan, [(detections, next(iter(summaries.values()), None), _heart(plan, tasks))])[0]
 
 
-def _plan(job: Job) -> Plan:
-    job.results.withdraw_record(job.entry.recording)
-    store = job.folder / STORE
-    if read_seal(store, job.samples_key):
-        plan = Plan(job, SignalStore.open(store, verify=False))
-        plan.keys[STORE] = job.samples_key
-    else:
-        plan = Plan(job, open_file(Path(job.entry.source), job.settings.read_options))
-        plan.write_store = job.settings.keep_signals and bool(plan.source.info.segments)
-        clear(store)
-    job.folder.mkdir(parents=True, exist_ok=True)
-    try:
-        samples = read_json(job.folder / "samples.json")
-        plan.fingerprint = samples["fingerprint"] if samples["key"] == job.samples_key else None
-    except InputError:
-        pass
-    if plan.write_store:
-        needed, free = store_size(store, plan.source), shutil.disk_usage(job.folder).free
-        if needed > free:
-            raise InputError(job.entry.source, f"its store needs up to {needed / 1e9:.2f} GB, and the disk has less")
-        SignalStore(store, plan.source.info).create()
-        plan.keys[STORE] = job.samples_key
-    try:
-        _plan_features(plan)
-    except NotScreenable as error:
-        plan.reason = str(error)
-    return plan
-
-
-def _plan_features(plan: Plan) -> None:
-    info, job = plan.source.info, plan.job
-    if not info.signals:
-        raise NotScreenable("it holds annotations only, and no signal" if info.annotations else "it holds no signal")
-    if not info.segments:
-        raise NotScreenable("it holds no data records")
-    montage = choose_montage(info, job.settings.channels, job.settings.channel_map)
-    if max(segment.duration_s for segment in info.segments) < 2:
-        raise NotScreenable("it is shorter than one window of 2 s" + (" between its gaps" if info.gaps else ""))
-    eeg = plan.eeg = Eeg.of(plan.source, montage)
-    eeg_key, needed = digest(job.samples_key, repr(montage), eeg.microvolts), {Bank.name: Bank()}
-    for detector in job.detectors:
-        try:
-            extractors = detector.extractors(eeg)
-        except NotScreenable as error:
-            plan.declined[detector.name] = str(error)
-            continue
-        plan.detectors.append(detector)
-        needed |= {extractor.name: extractor for extractor in extractors}  # type: ignore[misc]
-        plan.keys[f"scores/{detector.name}"] = digest(eeg_key, repr(Bank()), repr(extractors), repr(detector))
-    for name, extractor in needed.items():
-        folder = job.folder / "features" / name
-        key = plan.keys[f"features/{name}"] = digest(eeg_key, repr(extractor))
-        if not read_seal(folder, key):
-            clear(folder)
-            layouts = extractor.layouts(eeg)
-            create_group(folder, {"channels": montage.names}, layouts)
-            plan.extractors.append((extractor, {n: Array(folder / n, layout) for n, layout in layouts.items()}))
+def _heart(plan: Plan, tasks: Tasks) -> HeartTrend | None:
+    if not plan.job.settings.heart_rate or not ecg_leads(plan.source.info):
+        return None
+    kept = load_trend(plan.job.folder, plan.fingerprint or "")
+    return kept or joined(tasks.map(measure_block, plan.source, heart_blocks(plan.source.info)))
 
 
 def _after_extraction(plan: Plan, detector: Detector | None) -> Scoring | str | dict[int, QualitySummary] | None:
@@ -198,8 +114,10 @@ def _detect(plan: Plan, item: tuple[Detector, QualitySummary, set[str] | None]) 
     return detect(folder, rule_for(detector, job.settings), quality.usable, names, plan.features), sorted(warnings)
 
 
-def _finish(plan: Plan, outcome: tuple[list[tuple[Detection, list[str]]], QualitySummary | None]) -> Record:
-    (detections, quality), job, info = outcome, plan.job, plan.source.info
+def _finish(
+    plan: Plan, outcome: tuple[list[tuple[Detection, list[str]]], QualitySummary | None, HeartTrend | None]
+) -> Record:
+    (detections, quality, heart), job, info = outcome, plan.job, plan.source.info
     record = Record(
         "screened",
         warnings=[code for _, codes in detections for code in codes],
@@ -215,6 +133,9 @@ def _finish(plan: Plan, outcome: tuple[list[tuple[Detection, list[str]]], Qualit
         detections={d.name: found for d, (found, _) in zip(plan.detectors, detections, strict=True)},
     )
     record = _with_remarks(record, plan, quality)
+    clear(job.folder / HEART)
+    if job.settings.heart_rate:
+        record = with_heart_rate(record, job.folder, heart)
     job.results.save_record(job.entry.recording, record)
     if job.illustrate and record.primary:
         job.illustrate(job.results, job.entry, record)

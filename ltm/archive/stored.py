@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ltm.archive.find import stamp_of
+from ltm.archive.heart_cache import HEART, load_trend
 from ltm.archive.scoring import detect
 from ltm.errors import InputError
 from ltm.events import EventRule, Grid
@@ -91,6 +92,8 @@ class StoredRecording:
         """The record as it would be under another rule. Nothing is saved."""
         analysed = self.record.detections[detector].analysed
         found = detect(self.folder / "scores" / detector, rule, analysed, self.record.channels, self.features)
+        if HEART in self.record.parts and (trend := load_trend(self.folder, self.record.fingerprint)):
+            found = replace(found, events=trend.with_rates(found.events))
         return replace(self.record, detections=self.record.detections | {detector: found})
 
     @cached_property

@@ -65,7 +65,8 @@ def events_table(outcomes: Sequence[Outcome]) -> Table:
     columns = {
         "recording": str, "detector": str, "onset_s": float, "duration_s": float, "clock_time": str, "channels": str,
         "score": float, "side": str, "frequency_hz": float, "amplitude_ratio": float, "rhythmicity": float,
-        "brief": bool, "decision": str, "patient": str,
+        "brief": bool, "decision": str, "patient": str, "heart_before_bpm": float, "heart_during_bpm": float,
+        "heart_change_bpm": float,
     }  # fmt: skip
     return Table(columns, [row for outcome in outcomes for row in _event_rows(outcome)])
 
@@ -74,6 +75,7 @@ def _event_rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
     for detector, detection in outcome.record.detections.items():
         for event in detection.events:
             decision = decision_on(event.span, outcome.decisions)
+            before, during = event.heart_before_bpm, event.heart_during_bpm
             yield vars(event) | {
                 "recording": outcome.entry.recording,
                 "detector": detector,
@@ -82,6 +84,7 @@ def _event_rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
                 "brief": event.brief,
                 "decision": decision.verdict if decision else "",
                 "patient": outcome.entry.patient,
+                "heart_change_bpm": round(during - before, 1) if before and during else None,
             }
 
 
