@@ -2,10 +2,13 @@
 
 import codecs
 import difflib
+import json
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from ltm.errors import UsageError
@@ -17,6 +20,8 @@ DETECTORS = DEFAULT_DETECTORS + FITTED_DETECTORS
 PRESETS = ("default", "published")
 ESTIMATES = ("robust", "baseline", "empirical")
 BANDS_HZ = {"absence": (2.0, 4.0), "lennox-gastaut": (1.5, 2.0), "generalised": (3.0, 5.0)}
+MODEL_VERSION_KEY = "ltm_model_version"
+MAX_MODEL_BYTES = 2**28
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +53,18 @@ class Settings:
     chunk_s: float = 600.0
 
     def __post_init__(self) -> None:
-        for name in ("detectors", "channels", "models"):
-            self._set(name, _names(name, getattr(self, name)))
+        self._set("channels", _names("channels", self.channels))
+        self._set("models", _names("models", self.models))
+        if self.detectors is not DEFAULT_DETECTORS:
+            self._set("detectors", _names("detectors", self.detectors))
+        elif self.models:  # none was named, so the models' own come first
+            self._set("detectors", _names("detectors", [*map(model_detector, self.models), *DEFAULT_DETECTORS]))
         if not self.detectors:
             raise UsageError("name at least one detector")
         for detector in self.detectors:
             check_choice("detector", detector, DETECTORS)
+        if self.models and not set(self.detectors) & set(FITTED_DETECTORS):
+            raise UsageError(f"{self.models[0]} would not be used: add --detector {model_detector(self.models[0])}")
         check_choice("preset", self.preset, PRESETS)
         self._check_number("alpha", 1e-9, 0.5)
         self._check_number("window_s", 2, 120)
@@ -146,12 +157,35 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
         raise UsageError(f"unknown {what} {value!r}; {hint}")
 
 
+def model_detector(path: Path | str) -> str:
+    return read_model_file(path)["detector"]
+
+
+def read_model_file(path: Path | str) -> dict[str, Any]:
+    """A model's JSON, checked only as far as its version and its detector."""
+    path, content = Path(path), None
+    try:
+        if path.stat().st_size <= MAX_MODEL_BYTES and path.is_file():
+            content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise UsageError(f"{path}: the model cannot be read: {error.strerror}") from error
+    except (ValueError, RecursionError):
+        pass
+    if not isinstance(content, dict) or not isinstance(content.get(MODEL_VERSION_KEY), int):
+        raise UsageError(f"{path} is not a model from ltm train, or is damaged")
+    if content.get("detector") not in FITTED_DETECTORS:
+        raise UsageError(f"{path}: this model is for a detector that this ltm does not have; a later one may")
+    return content
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _names(name: str, value: Any) -> tuple[str, ...]:
-    names = [value] if isinstance(value, str) else value
+    names = [value] if isinstance(value, str | os.PathLike) else value
+    if isinstance(names, list | tuple):
+        names = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in names]
     if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
         raise UsageError(f"{name} must be a list of names, not {value!r}")
     return tuple(dict.fromkeys(names))

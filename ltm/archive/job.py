@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ltm.archive.find import stamp_of
 from ltm.detectors.detector import Detector
+from ltm.detectors.fitted import is_for_another
 from ltm.detectors.registry import rule_for
 from ltm.features.bank import Bank
 from ltm.settings import Settings
@@ -39,8 +40,13 @@ class Job:
         return digest(self.stamp, vars(self.settings.read_options))
 
     @property
+    def foreign_detectors(self) -> list[str]:
+        """Those fitted to other patients than this file's, which a new patient table can change."""
+        return [detector.name for detector in self.detectors if is_for_another(detector, self.entry.patient)]
+
+    @property
     def key(self) -> str:
-        return digest(self.samples_key, self.settings_key)
+        return digest(self.samples_key, self.settings_key, *self.foreign_detectors)
 
     def source_changed(self) -> bool:
         return stamp_of(Path(self.entry.source)) != self.stamp

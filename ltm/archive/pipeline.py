@@ -159,6 +159,7 @@ def _with_remarks(record: Record, plan: Plan, quality: QualitySummary | None) ->
         "as_recorded": eeg and eeg.montage.as_recorded,
         "repaired": record.notes,
         "detector_skipped": plan.declined and not reason,
+        "other_patient": set(plan.job.foreign_detectors) & set(record.detections),
         "changed_while_read": plan.job.source_changed(),
     }
     if quality and quality.dead_channels:

@@ -15,7 +15,7 @@ WARNINGS = {
     "repaired": "The file departs from its format in a way that could be repaired; the notes say how.",
     "detector_skipped": "A detector could not run on this file; the notes say why.",
     "other_patient": "A patient-specific model was applied to a patient that it was not fitted to.",
-    "no_ecg": "A model that can use ECG ran on EEG alone.",
+    "no_ecg": "knn ran on EEG alone, for all or much of the time: the file or the model has no readable ECG.",
     "changed_while_read": "The file changed while it was read. The next run screens it again.",
     "source_missing": "The file is no longer where it was. Its results and decisions are kept.",
     "decisions_not_applied": "The samples changed after a review. Its decisions are on record, but not applied.",

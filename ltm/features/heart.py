@@ -62,13 +62,12 @@ class HeartTrend:
 
 
 def ecg_leads(info: RecordingInfo) -> list[Derivation]:
-    """The first few ECG signals that are fast enough to show a QRS complex, in µV where their unit is known."""
-    leads: list[Derivation] = [
+    """The ECG signals that are fast enough to show a QRS complex, in µV where their unit is known."""
+    return [
         [(index, signal.gain * MICROVOLTS.get(signal.unit, 1.0))]
         for index, signal in enumerate(info.signals)
         if signal.kind == "ecg" and signal.usable and signal.rate_hz >= _LEAST_RATE_HZ
     ]
-    return leads[:_MOST_LEADS]
 
 
 def heart_grid(info: RecordingInfo) -> Grid:
@@ -86,12 +85,12 @@ def r_peaks(source: Source, lead: Derivation, start_s: float, stop_s: float) -> 
     return found
 
 
-def measure_heart(source: Source, first: int, last: int) -> HeartTrend:
+def measure_heart(source: Source, first: int, last: int, most_leads: int = _MOST_LEADS) -> HeartTrend:
     """Windows first…last of `heart_grid`, each from the lead that is most readable there. Reads only around them."""
     grid = heart_grid(source.info)
     starts_s, best = grid.starts(first, last), np.full(last - first, _LEAST_COVER * WINDOW_S)
     rate_bpm, rr_sd_ms = np.full((2, last - first), np.nan, np.float32)
-    for lead in ecg_leads(source.info) if last > first else ():
+    for lead in ecg_leads(source.info)[:most_leads] if last > first else ():
         step = abs(lead[0][1]) * (1.0 if np.dtype(source.info.dtype).kind == "i" else _FLOAT_STEP)
         middles_s, intervals_s, sizes = _intervals(r_peaks(source, lead, starts_s[0], starts_s[-1] + WINDOW_S), step)
         for place, (low, high) in enumerate(np.searchsorted(middles_s, starts_s[:, None] + [0, WINDOW_S])):

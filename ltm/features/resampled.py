@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ltm.errors import NotScreenable
 from ltm.features.eeg import Eeg
 from ltm.recording import Segment, Source
 
@@ -18,8 +17,6 @@ _FASTEST_HZ = 1024  # faster signals are averaged down as they are read
 
 def channel_places(eeg: Eeg, names: Sequence[str]) -> list[int]:
     """Where these channels lie in the montage."""
-    if missing := [name for name in names if name not in eeg.montage.names]:
-        raise NotScreenable(f"the model's channels {', '.join(missing)} are not among those derived from it")
     return [eeg.montage.names.index(name) for name in names]
 
 
