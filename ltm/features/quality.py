@@ -86,6 +86,9 @@ def signal_flags(
     hum = (raw_range > 500) & (raw_range > 40 * peak)
     hiss = (power < _OPEN_INPUT_UV**2) & (bands[-2:].sum(axis=0) > 0.3 * power)
     flags = flags | _flag(Quality.FLAT, silent & (flags & UNUSABLE == 0))
+    # A large seizure can hold an amplifier at its limit for a second or two.
+    passing = (flags & UNUSABLE > 0) & ~_lasting(flags & UNUSABLE > 0)
+    flags[passing] &= np.uint8(Quality.CLIPPED)
     flags |= _flag(Quality.DISCONNECTED, _lasting(hum | hiss))
     flags |= _flag(Quality.CALIBRATION, _lasting((purity > 0.999) & ~silent))
     # Size alone is no artefact: a seizure is spared by its rhythm.
@@ -99,8 +102,8 @@ def _flag(flag: Quality, where: np.ndarray) -> np.ndarray:
 
 
 def _lasting(mask: np.ndarray) -> np.ndarray:
-    """True in at least four of five seconds."""
-    return _around(mask, 2).sum(axis=0, dtype=np.uint8) >= 4 if mask.any() else mask
+    """The runs of at least three seconds."""
+    return _around(_around(mask, 1).all(axis=0), 1).any(axis=0) if mask.any() else mask
 
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:

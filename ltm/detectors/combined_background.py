@@ -1,0 +1,46 @@
+"""The floor of each channel's levels: it follows sleep and waking, and does not learn a seizure as normal."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ltm.detectors.combined_model import FLOOR_S
+from ltm.features.bank import LEVELS, SUMMARY_S
+from ltm.kernels.order import quantiles
+
+REACH_S = 3 * 3600
+
+_NEAR = 600 // SUMMARY_S
+_STEP = FLOOR_S // SUMMARY_S
+_FLOOR_SHARE = 0.2  # so low that a short file may be mostly seizure
+_USUAL_SHARE = 0.75
+_ICTAL_BLOCK = -2.5  # mean log likelihood ratio of ten minutes against their own floor
+
+
+def floors(summary: np.ndarray, first: int, last: int, own_evidence: Callable[[np.ndarray, np.ndarray], np.ndarray] | None) -> np.ndarray:
+    """Row × level × channel, a row for each FLOOR_S of summary rows first…last, which REACH_S of context surrounds.
+
+    A seizure stands above both what precedes and what follows it; a change of state does not. So the floor is the
+    higher of those of the ten minutes before and after. But it never rises above what a quarter of the hours around
+    reach, which a seizure of an hour does not fill; and ten minutes that look like seizure in themselves are left out.
+    """
+    levels = summary[:, : len(LEVELS)]
+    starts = np.unique(np.minimum(np.arange(0, len(levels), _NEAR), max(0, len(levels) - _NEAR)))
+    blocks = _floors_from(levels, starts)
+    if own_evidence and len(blocks) > 1:
+        # Each block's second in six is enough, and six times cheaper.
+        drawn = starts[:, None] + np.arange(0, _NEAR, _STEP)
+        ictal = own_evidence(summary[drawn], blocks) > _ICTAL_BLOCK
+        if not np.isnan(blocks[~ictal]).all():
+            blocks[ictal] = np.nan
+    usual = quantiles(blocks, _USUAL_SHARE)[0]
+    middles = np.arange(first, last, _STEP) + _STEP // 2
+    before, after = (np.clip(at, 0, max(0, len(levels) - _NEAR)) for at in (middles - _STEP // 2 - _NEAR + _STEP, middles - _STEP // 2))
+    starts, places = np.unique([before, after], return_inverse=True)
+    near = np.fmax(*_floors_from(levels, starts)[places.reshape(2, -1)])
+    return np.fmin(near, usual)
+
+
+def _floors_from(levels: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    windows = levels[starts + np.arange(min(_NEAR, len(levels)))[:, None]]
+    return quantiles(windows, _FLOOR_SHARE)[0]

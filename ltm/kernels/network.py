@@ -1,0 +1,94 @@
+"""The inputs of `combined` and its small network, sixteen channels at a time."""
+
+import numpy as np
+
+from ltm.kernels.compile import kernel
+from ltm.kernels.lanes import if_greater, load, load_run, maximum, splat, store
+
+
+@kernel
+def running_terms(
+    measures: np.ndarray, usable: np.ndarray, floors: np.ndarray, rows: np.ndarray, terms: np.ndarray, at: int, out: np.ndarray
+) -> None:
+    """Running sums over the usable seconds, for channels at…at + LANES.
+
+    A term (a, b) is measure a less measure b; less its floor, floors[rows[second], a], if b is −1; or as it is, if b
+    is −2. out[second + 1] holds the sums up to that second and, last, their count.
+    The arrays are (second, measure, channel) and (second, channel), with LANES values to spare after their end.
+    """
+    kinds, channels, width = measures.shape[1], measures.shape[2], len(terms) + 1
+    for term in range(width):
+        store(out, term, 0.0)
+    for second in range(len(rows)):
+        good = load_run(usable, second * channels + at)
+        for term in range(len(terms)):
+            a, b = terms[term, 0], terms[term, 1]
+            value = load_run(measures, (second * kinds + a) * channels + at)
+            if b >= 0:
+                value -= load_run(measures, (second * kinds + b) * channels + at)
+            elif b == -1:
+                value -= load_run(floors, (rows[second] * floors.shape[1] + a) * channels + at)
+            store(out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0))
+        store(out, (second + 2) * width - 1, load(out, (second + 1) * width - 1) + if_greater(good, 0.5, 1.0, 0.0))
+
+
+@kernel
+def window_means(running: np.ndarray, windows: np.ndarray, first: int, out: np.ndarray) -> None:
+    """out[second, input]: for each of `windows` (term, from, to), that term's mean over the usable seconds there.
+
+    Where there are none, as at the ends of a recording, the second stands in for them.
+    """
+    seconds, width = len(running) - 1, running.shape[1]
+    for row in range(len(out)):
+        here = first + row
+        low = high = 0
+        scale = own = splat(0.0)
+        for index in range(len(windows)):
+            term, start, stop = windows[index, 0], windows[index, 1], windows[index, 2]
+            if index == 0 or start != windows[index - 1, 1] or stop != windows[index - 1, 2]:
+                low, high = min(max(here + start, 0), seconds) * width, min(max(here + stop + 1, 0), seconds) * width
+                count = load(running, high + width - 1) - load(running, low + width - 1)
+                scale, own = 1.0 / maximum(count, 1.0), if_greater(count, 0.5, 0.0, 1.0)
+            itself = load(running, (here + 1) * width + term) - load(running, here * width + term)
+            mean = (load(running, high + term) - load(running, low + term)) * scale + itself * own
+            store(out, row * out.shape[1] + index, mean)
+
+
+@kernel
+def two_layers(inputs: np.ndarray, hidden: np.ndarray, bias: np.ndarray, output: np.ndarray, out: np.ndarray) -> None:
+    """out[0 or 1, second] = max(inputs · hidden + bias, 0) · output. `bias` has lanes; units come in fours."""
+    seconds, width = inputs.shape[:2]
+    # Two seconds by four units: eight sums that do not wait for each other.
+    for even in range(0, seconds, 2):
+        odd = min(even + 1, seconds - 1)
+        first = second = first_odd = second_odd = splat(0.0)
+        for unit in range(0, len(bias), 4):
+            a = e = load(bias, unit)
+            b = f = load(bias, unit + 1)
+            c = g = load(bias, unit + 2)
+            d = h = load(bias, unit + 3)
+            for index in range(width):
+                x, y = load(inputs, even * width + index), load(inputs, odd * width + index)
+                p, q, r, s = hidden[index, unit], hidden[index, unit + 1], hidden[index, unit + 2], hidden[index, unit + 3]
+                a, b, c, d = a + x * p, b + x * q, c + x * r, d + x * s
+                e, f, g, h = e + y * p, f + y * q, g + y * r, h + y * s
+            for step, (x, y) in enumerate(((a, e), (b, f), (c, g), (d, h))):
+                x, y = maximum(x, 0.0), maximum(y, 0.0)
+                first, second = first + x * output[unit + step, 0], second + x * output[unit + step, 1]
+                first_odd, second_odd = first_odd + y * output[unit + step, 0], second_odd + y * output[unit + step, 1]
+        store(out, odd, first_odd)
+        store(out, seconds + odd, second_odd)
+        store(out, even, first)
+        store(out, seconds + even, second)
+
+
+@kernel
+def hysteresis(score: np.ndarray, slack: float) -> np.ndarray:
+    """A score that is over a threshold wherever `score` stays within `slack` of it, next to a place that is over it."""
+    out = score.copy()
+    for start, step in ((0, 1), (len(score) - 1, -1)):
+        for count in range(1, len(score)):
+            at = start + count * step
+            if out[at - step] > out[at]:  # never true of NaN, so nothing is carried across it
+                out[at] = max(out[at], min(out[at - step], score[at] + slack))
+    return out
