@@ -71,6 +71,8 @@ NAMED_FORMS = {
     "thousands": "Fp1\tF7\tT3\n" + rows("{:,.2f}", "\t"),
     "titles and empty rows": "Export,,\nRate,256,\n,,\n" + CLEAN.replace("\n", "\n\n", 40) + ",,\n" * 30,
     "a row of units": CLEAN.replace("\n", "\nuV,uV,uV\n", 1),
+    "a row of dashes": CLEAN.replace("\n", "\n-,-,-\n", 1),
+    "units in capitals": CLEAN.replace("T3", "T3 (µV)".upper()),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "NumPy's header": "# Fp1 F7 T3\n" + rows("{:.18e}", " "),
     "pandas' index": FRAME.to_csv(),
@@ -111,6 +113,24 @@ def test_one_column(read, header, mark):
     np.testing.assert_array_equal(samples(source), VALUES[:, :1])
 
 
+@pytest.mark.parametrize(
+    ("save", "names"),
+    [
+        (lambda frame, path: np.savetxt(path, frame, header="Exported"), UNNAMED),
+        (lambda frame, path: np.savetxt(path, frame[:1], "%9.2f", ","), UNNAMED[:1]),
+        (lambda frame, path: frame.to_csv(path, sep=";", decimal=",", lineterminator=";\r\n"), NAMES),
+        (lambda frame, path: frame.to_csv(path, header=False, encoding="utf-8-sig"), NAMES),
+    ],
+)
+def test_a_line_for_each_channel(tmp_path, save, names):
+    values = np.tile(VALUES.T, 20)
+    save(pd.DataFrame(values, NAMES), tmp_path / "a.txt")
+    source = open_file(tmp_path / "a.txt", OPTIONS)
+    assert [signal.label for signal in source.info.signals] == names
+    np.testing.assert_array_equal(samples(source).T, values[: len(names)])
+    np.testing.assert_array_equal(source.read(Fraction(RATE), 9001, 25000), values[: len(names), 9001:25000])
+
+
 def test_a_jump_in_time_is_a_gap_and_dates_give_the_start(read):
     late = TIMES + 100 * (TIMES >= 4)
     assert read(timed(late)).info.gaps == [(4, 104)]
@@ -135,6 +155,7 @@ def test_missing_values_keep_their_place_in_time(read):
         (VALUES.astype("<i2").tobytes(), "binary"),
         (CLEAN + "1,2\n1,2,3\n", "line 1,538: it has 2 values"),
         (CLEAN + "1,oops,3\n", "line 1,538: 'oops' is no number"),
+        (CLEAN.replace("\n", "\nabout 1,2.5,3.5\n", 1), "line 2: 'about 1' is no number"),
         (CLEAN + ",,\n" * 50 + "1,2,3\n", "50 rows after sample 1,536 are empty"),
         (timed(np.arange(len(TIMES)) / 200), "shows 200 Hz, not 256; check --rate"),
         (timed(TIMES % 4), "backwards"),

@@ -1,6 +1,7 @@
 """The columns of a table of samples, in text or in a matrix: which are signals, and which keeps time."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -66,7 +67,7 @@ def describe_signals(
     """A unit is that in the name, as in "Fp1 (uV)", or else that in `units`, or else the default."""
     labels, found = [], []
     for number, (name, unit) in enumerate(zip(names, units, strict=True), 1):
-        named = _UNIT_IN_NAME.fullmatch(name)
+        named = _UNIT_IN_NAME.fullmatch(unicodedata.normalize("NFKC", name))
         if named and standard_unit(named[2] or named[3] or "") in MICROVOLTS:
             name, unit = named[1], named[2] or named[3]
         labels.append(name or f"signal {number}")

@@ -2,13 +2,14 @@
 
 import re
 import struct
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ltm.errors import InputError
 from ltm.io.label_times import Clock, parse_clock
-from ltm.io.tables import MAX_TABLE_BYTES, UserTable, number_reader, plain, read_table
+from ltm.io.tables import PATIENT_HEADERS, UserTable, number_reader, plain, read_small_file, read_table
 from ltm.io.text import decode_text
 
 FILE_HEADERS = (
@@ -24,56 +25,28 @@ FILE_HEADERS = (
     "recordingname",
 )
 
-_STARTS = (
-    "onset",
-    "start",
-    "starttime",
-    "onsettime",
-    "seizurestart",
-    "seizureonset",
-    "seizurestarttime",
-    "begin",
-    "from",
-)
-_ENDS = (
-    "end",
-    "stop",
-    "offset",
-    "endtime",
-    "stoptime",
-    "offsettime",
-    "seizureend",
-    "seizureoffset",
-    "seizureendtime",
-    "to",
-)
-_UNITS = {
-    "": 1.0,
-    "s": 1.0,
-    "sec": 1.0,
-    "secs": 1.0,
-    "seconds": 1.0,
-    "ms": 1e-3,
-    "min": 60.0,
-    "minutes": 60.0,
-    "h": 3600.0,
-}
-COLUMNS = {
-    **{name: [stem + unit for unit in _UNITS for stem in stems]
-       for name, stems in (("onset", _STARTS), ("end", _ENDS), ("duration", ("duration", "length", "dur")))},
+_STARTS = "onset start starttime onsettime seizurestart seizureonset seizurestarttime begin from"
+_ENDS = "end stop offset endtime stoptime offsettime seizureend seizureoffset seizureendtime to"
+_UNITS_S = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0}
+_UNITS_S |= {"h": 3600.0, "hours": 3600.0}
+_TIME_HEADERS = {"onset": _STARTS, "end": _ENDS, "duration": "duration length dur"}
+COLUMNS: dict[str, Sequence[str]] = {
+    name: [stem + unit for unit in ("", *_UNITS_S, "elapsed", "sample", "samples") for stem in stems.split()]
+    for name, stems in _TIME_HEADERS.items()
+} | {
     "file": FILE_HEADERS,
-    "type": ("eventtype", "trialtype", "type", "label", "event", "seizuretype", "class", "annotation"),
-    "recorded": ("recordingduration",),
-}  # fmt: skip
-_SEIZURE = re.compile(
-    r"^sz|sz$|\bsz\b|seiz|\bictal|absence|focal|generali[sz]ed|tonic|clonic|\bgtcs?\b|anfall|crise|crisi"
+    "patient": [header for header in PATIENT_HEADERS if header != "id"],
+    "type": ["eventtype", "trialtype", "type", "label", "event", "seizuretype", "class", "annotation", "isseizure"],
+    "recorded": ["recordingduration"],
+}
+
+_DENIED = re.compile(
+    r"\b(no|not|non|without|pre|post|inter|possible|pseudo|kein)[\s_-]*(an? )?(sz|seiz|ictal|epilep|anfall)"
+    r"|(seizure|sz)[\s_-]*free|\?|button|candidate|unsure|suspect|detect|^no$|^false$|^0$"
 )
-_NO_SEIZURE = re.compile(
-    r"\b(no|not|non|without|pre|post|inter|possible|pseudo)[\s_-]*(a )?(sz|seiz|ictal|epilep)"
-    r"|(seizure|sz)[\s_-]*free|\?"
-    r"|bckg|background|baseline|normal|impd|impedance|arte?i?fact|spike|slow|sleep|wake|none|button"
-    r"|^no$|^false$|^0$"
-)
+_SEIZURE = re.compile(r"^sz|sz$|\bsz\b|seiz|\bictal|anfall|crise|crisi")
+_KIND_OF_SEIZURE = re.compile(r"absence|focal|generali[sz]ed|tonic|clonic|\bgtcs?\b")
+_SOMETHING_ELSE = re.compile(r"bckg|background|baseline|normal|impd|impedance|arte?i?fact|spike|slow|sleep|wake|none")
 
 Time = float | Clock
 
@@ -94,17 +67,19 @@ class Listing:
 
 
 def names_a_seizure(text: str) -> bool:
-    text = text.casefold()
-    return text.startswith("sz_") or (bool(_SEIZURE.search(text)) and not _NO_SEIZURE.search(text))
+    """
+    >>> [names_a_seizure(text) for text in ("seizure from sleep", "focal", "focal slowing", "no seizure")]
+    [True, True, False, False]
+    """
+    text = unicodedata.normalize("NFKC", text).casefold()
+    if text.startswith("sz_"):
+        return True
+    is_named = _SEIZURE.search(text) or (_KIND_OF_SEIZURE.search(text) and not _SOMETHING_ELSE.search(text))
+    return bool(is_named) and not _DENIED.search(text)
 
 
 def read_label_file(path: Path, encoding: str) -> dict[str, Listing]:
-    try:
-        if path.stat().st_size > MAX_TABLE_BYTES:
-            raise InputError(path, f"it is larger than the limit for a table, {MAX_TABLE_BYTES // 2**20} MB")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(path, f"it cannot be read: {error.strerror}") from error
+    raw = read_small_file(path)
     if path.suffix.lower() == ".seizures":
         return {"": _wfdb(path, raw)}
     text = "" if raw.startswith(b"PK") else decode_text(raw, encoding)
@@ -117,43 +92,51 @@ def _table(table: UserTable) -> dict[str, Listing]:
     if "end" not in table.places and "duration" not in table.places:
         raise InputError(table.path, "it has onsets, but no column of durations or ends")
     columns = {name: table.column(name) for name in COLUMNS}
-    number = number_reader(cell for name in ("onset", "end", "duration", "recorded") for cell in columns[name])
-    # In BIDS, other events are ordinary; SzCORE's column says besides that the file was read for seizures.
+    number = number_reader(cell for name in (*_TIME_HEADERS, "recorded") for cell in columns[name])
     is_bids = table.path.stem.lower().endswith("_events") and "type" in table.places
     listings: dict[str, Listing] = {} if "file" in table.places else {"": Listing()}
-    for row, (name, kind) in enumerate(zip(columns["file"], columns["type"], strict=True)):
+    for row, name in enumerate(_file_names(columns["file"], columns["patient"])):
+        cells = {column: values[row] for column, values in columns.items()}
         try:
             if "file" in table.places and not name:
                 raise ValueError("it names no file")
             listing = listings.setdefault(name, Listing())
-            if columns["recorded"][row]:
-                listing.recorded_s = number(columns["recorded"][row])
-            if kind and not names_a_seizure(kind) and kind.casefold() not in ("1", "yes", "true"):
-                if not is_bids and not _NO_SEIZURE.search(kind.casefold()):
-                    raise ValueError(f"is {kind!r} a seizure? Write 'seizure' or 'background'")
-            elif (kind or not is_bids) and (mark := _mark(table, columns, row, number)):
+            if cells["recorded"]:
+                listing.recorded_s = number(cells["recorded"])
+            if _is_seizure_row(cells["type"], is_bids) and (mark := _mark(table, cells, number)):
                 listing.marks.append(mark)
         except ValueError as error:
             raise table.error(row, str(error)) from error
-    if is_bids and plain(table.header("type")) != "eventtype":
-        return {name: listing for name, listing in listings.items() if listing.marks or not table.rows or
-                any(kind.casefold() in ("bckg", "background") for kind in columns["type"])}  # fmt: skip
+    # In BIDS, other events are ordinary. Only SzCORE's column, or a background row, says that seizures were looked for.
+    has_background = any(kind.casefold() in ("bckg", "background") for kind in columns["type"])
+    if is_bids and plain(table.header("type")) != "eventtype" and table.rows and not has_background:
+        return {name: listing for name, listing in listings.items() if listing.marks}
     return listings
 
 
-def _mark(table: UserTable, columns: dict[str, list[str]], row: int, number: Callable[[str], float]) -> Mark | None:
-    def time(name: str) -> Time | None:
-        cell = columns[name][row]
-        if not cell:
-            return None
-        unit = re.search(r"(?:^|[^a-z])(ms|min|minutes|h|hours|samples?)(?:$|[^a-z:])", table.header(name).casefold())
-        if clock := parse_clock(cell):
-            return clock.seconds if name == "duration" or "elapsed" in table.header(name).casefold() else clock
-        if unit and unit[1].startswith("sample"):
-            raise ValueError(f"{table.header(name)!r} counts samples; give seconds")
-        return number(re.sub(r"\s*(s|sec|seconds)$", "", cell)) * (_UNITS.get(unit[1], 3600.0) if unit else 1.0)
+def _file_names(names: list[str], patients: list[str]) -> list[str]:
+    """Where several patients have a file of one name, each is looked for in that patient's folder."""
+    owners: dict[str, set[str]] = {}
+    for name, patient in zip(names, patients, strict=True):
+        owners.setdefault(name, set()).add(patient)
+    shared = {name for name, found in owners.items() if name and len(found - {""}) > 1}
+    return [f"{patient}/{name}" if name in shared else name for name, patient in zip(names, patients, strict=True)]
 
-    onset, end, duration = time("onset"), time("end"), time("duration")
+
+def _is_seizure_row(kind: str, is_bids: bool) -> bool:
+    if not kind:
+        return not is_bids
+    if names_a_seizure(kind) or kind.casefold() in ("1", "yes", "true"):
+        return True
+    if is_bids or _DENIED.search(kind.casefold()) or _SOMETHING_ELSE.search(kind.casefold()):
+        return False
+    raise ValueError(f"is {kind!r} a seizure? Write 'seizure' or 'background'")
+
+
+def _mark(table: UserTable, cells: dict[str, str], number: Callable[[str], float]) -> Mark | None:
+    onset, end, duration = (
+        _time(name, table.header(name), cells[name], number) if cells[name] else None for name in _TIME_HEADERS
+    )
     if onset is None and end is None and not duration:
         return None
     if onset is None or (end is None and duration is None):
@@ -161,21 +144,30 @@ def _mark(table: UserTable, columns: dict[str, list[str]], row: int, number: Cal
     return Mark(onset, end, duration if isinstance(duration, float) else None)
 
 
+def _time(name: str, header: str, cell: str, number: Callable[[str], float]) -> Time:
+    words = re.findall(r"[a-z:]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
+    words += [plain(header).removeprefix(stem) for stem in _TIME_HEADERS[name].split()]
+    if clock := parse_clock(cell):
+        return clock.seconds if name == "duration" or "elapsed" in words else clock
+    if "sample" in words or "samples" in words:
+        raise ValueError(f"{header!r} counts samples; give seconds")
+    value, unit = re.sub(r"\s*[a-z]+$", "", cell), re.sub(r".*[^a-z]", "", cell)
+    if unit in _UNITS_S:  # as in "90 s"
+        return number(value) * _UNITS_S[unit]
+    return number(cell) * next((_UNITS_S[word] for word in words if word in _UNITS_S), 1.0)
+
+
 def _summary(path: Path, text: str) -> dict[str, Listing]:
     """CHB-MIT's summaries, in seconds, and Siena's lists, in clock time beside the recording's own start."""
     listings: dict[str, Listing] = {}
     for block in re.split(r"(?im)^\s*file name\s*:", re.sub(r"\r\n?", "\n", text))[1:]:
         name = block.split("\n")[0].strip()
-
-        def values(key: str, block: str = block) -> list[str]:
-            return [value.strip() for value in re.findall(rf"(?im)^\s*{key}\s*:(.*)", block)]
-
-        onsets, ends = (values(rf"(?:seizure\s*\d*\s*)?{end}\s+time") for end in ("start", "end"))
-        stated = values("number of seizures in file")
+        onsets, ends = (_values(block, rf"(?:seizure\s*\d*\s*)?{end}\s+time") for end in ("start", "end"))
+        stated = _values(block, "number of seizures in file")
         if len(onsets) != len(ends) or (stated and stated[0] != str(len(onsets))):
             raise InputError(path, f"the seizures of {name} do not each have a start and an end")
         try:
-            start = next(iter(values(r"(?:registration|file)\s+start\s+time")), "")
+            start = next(iter(_values(block, r"(?:registration|file)\s+start\s+time")), "")
             listing = listings.setdefault(name, Listing())
             listing.marks += [
                 Mark(_after(onset, start), _after(end, start)) for onset, end in zip(onsets, ends, strict=True)
@@ -183,6 +175,10 @@ def _summary(path: Path, text: str) -> dict[str, Listing]:
         except ValueError as error:
             raise InputError(path, f"{name}: {error}") from error
     return listings
+
+
+def _values(block: str, key: str) -> list[str]:
+    return [value.strip() for value in re.findall(rf"(?im)^\s*{key}\s*:(.*)", block)]
 
 
 def _after(text: str, start: str) -> Time:

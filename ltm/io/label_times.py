@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 _CLOCK = r"(\d{1,3})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _DATED = re.compile(rf"(\d{{1,4}})[-/.](\d\d?)[-/.](\d{{1,4}}),?[T\s]+{_CLOCK}\s*(?:Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY_S = 86400
 
 
@@ -34,7 +35,7 @@ class Clock:
 
 def parse_clock(text: str) -> Clock | None:
     """None for anything else, a plain number included."""
-    if dated := _DATED.fullmatch(text):
+    if dated := _DATED.fullmatch(_month_as_number(text)):
         a, b, c = map(int, dated.groups()[:3])
         years = [c] if c > 99 else [2000 + c, 1900 + c]
         orders = [(a, b, c)] if a > 31 else [(year, *order) for year in years for order in ((b, a), (a, b))]
@@ -46,6 +47,17 @@ def parse_clock(text: str) -> Clock | None:
     if not clock[3] and not clock[4]:
         raise ValueError(f"{text!r} may be hours or minutes; write it as H:MM:SS")
     return Clock(_seconds(*clock.groups()))
+
+
+def _month_as_number(text: str) -> str:
+    """
+    >>> _month_as_number("14 Mar 2024 09:10"), _month_as_number("March 4, 2024 09:10")
+    ('2024-3-14 09:10', '2024-3-4 09:10')
+    """
+    named = re.fullmatch(r"(\d\d?)?[-.\s]*([a-z]{3})[a-z]*[-.\s]*(?(1)|(\d\d?),?\s+)(\d{4})(.*)", text.casefold())
+    if not named or named[2] not in _MONTHS:
+        return text
+    return f"{named[4]}-{_MONTHS.index(named[2]) + 1}-{named[1] or named[3]}{named[5]}"
 
 
 def _seconds(hour: str, minute: str, second: str | None, half: str | None) -> float:

@@ -106,7 +106,12 @@ class LabelFinder:
             raise InputError(source, str(error)) from error
 
     def _listings(self, index: "_Index", source: Path) -> Iterator[tuple[Path, Listing]]:
-        own = index.own.get(_stem(source.stem), [])
+        # One that lies beside another recording of this name is about that one.
+        own = [
+            path
+            for path in index.own.get(_stem(source.stem), [])
+            if path.parent.name == source.parent.name or not path.with_name(source.name).exists()
+        ]
         if len({path.parent for path in own}) > 1:  # the same name under several patients
             own = [path for path in own if path.parent.name == source.parent.name]
         for path in [*own, *index.lists, *(self._named if self._only_recording else ())]:
@@ -118,8 +123,9 @@ class LabelFinder:
                 continue
             if "" in listings and (path in own or (self._only_recording and path in self._named and not index.own)):
                 yield path, listings[""]
-            elif name := self._names(path).match(source):
-                yield path, listings[name]
+            elif names := self._names(path).spellings(source):
+                marks = [mark for name in names for mark in listings[name].marks]
+                yield path, Listing(marks, listings[names[0]].recorded_s)
 
 
 class _Index:
@@ -147,15 +153,17 @@ def _resolve(marks: Sequence[Mark], start: datetime | None, span_s: float) -> li
         onset = mark.onset.elapsed_s(start, span_s) if isinstance(mark.onset, Clock) else mark.onset
         if mark.duration_s is not None:
             end = onset + mark.duration_s
+        elif isinstance(mark.end, Clock):
+            end = mark.end.elapsed_s(start, span_s, max(onset, 1e-9))
         else:
-            end = (
-                mark.end.elapsed_s(start, span_s, max(onset, 1e-9)) if isinstance(mark.end, Clock) else mark.end or 0.0
-            )
+            end = mark.end or 0.0
         if end <= onset:
             raise ValueError(f"the seizure at {onset:g} s does not end after it begins")
         if onset < -1 or end > span_s + 1:
+            place = f"the seizure from {onset:g} to {end:g} s lies outside the recording, which ends at {span_s:g} s"
+            is_time_of_day = isinstance(mark.onset, Clock) and not mark.onset.days
             raise ValueError(
-                f"the seizure from {onset:g} to {end:g} s lies outside the recording, which ends at {span_s:g} s"
+                place + "; if its times count from the start, head them 'onset (elapsed)'" * is_time_of_day
             )
         seizures.append((max(0.0, onset), min(end, span_s)))
     return spans.union(seizures)

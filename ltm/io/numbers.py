@@ -1,6 +1,7 @@
 """Numbers as people write them: with decimal points or commas, and with or without grouped thousands."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
@@ -43,4 +44,5 @@ def looks_numeric(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell).replace("−", "-").strip("'")
+    text = unicodedata.normalize("NFKC", cell)  # as full-width digits
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text).replace("−", "-").strip("'")

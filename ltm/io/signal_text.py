@@ -14,6 +14,7 @@ import numpy as np
 
 from ltm.errors import InputError
 from ltm.io.columns import Columns, describe_signals, exact_rate, sort_columns
+from ltm.io.signal_rows import RowsSource, notation_of_rows, open_rows
 from ltm.io.text import detect_encoding
 from ltm.io.text_layout import BadLine, Rows, TextLayout, find_layout
 from ltm.io.time_column import TimeColumn, segments_of
@@ -61,9 +62,12 @@ class TextSource:
         return values
 
 
-def open_text(path: Path, options: ReadOptions) -> TextSource:
+def open_text(path: Path, options: ReadOptions) -> TextSource | RowsSource:
     with path.open("rb") as file:
-        encoding = _encoding(path, file.read(_BLOCK_BYTES), options.encoding)
+        head = file.read(2**20)
+        encoding = _encoding(path, head, options.encoding)
+        if notation := notation_of_rows(head):
+            return open_rows(path, notation, options)
         layout = find_layout(path, _lines(next(_pieces(path, file, encoding))[1], encoding))
         check_limits(path, signals=len(layout.used))
         scan = _Scan(path, layout, exact_rate(path, options.rate_hz))

@@ -30,8 +30,11 @@ PATIENT_HEADERS = (
     "id",
 )
 
-_BLANKS = ("", "n/a", "#n/a", "na", "nan", "null", "-", "–")
+_BLANKS = ("", "n/a", "na", "nan", "null", "-", "–", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\u200e\u200f\ufeff]")
 _TITLE_ROWS = 50
+
+Rows = list[tuple[int, list[str]]]  # line number and cells
 
 
 class NoSuchColumns(InputError):
@@ -42,7 +45,7 @@ class NoSuchColumns(InputError):
 class UserTable:
     path: Path
     headers: list[str]  # as written
-    rows: list[tuple[int, list[str]]]  # line number and cells
+    rows: Rows
     places: dict[str, int]  # of the columns that were asked for
 
     def header(self, name: str) -> str:
@@ -67,12 +70,12 @@ def read_table(path: Path, names: Mapping[str, Sequence[str]], required: Sequenc
                 for name, aliases in names.items()
                 if (found := [alias for alias in aliases if alias in headers])
             }
-            if all(name in places for name in required) and not (cells[0].startswith("#") and at + 1 < len(rows)
-                                                                 and rows[at + 1][1][0].startswith("#")):  # fmt: skip
+            is_comment = all(row[0].startswith("#") for _, row in rows[at : at + 2]) and at + 1 < len(rows)
+            if all(name in places for name in required) and not is_comment:
                 for name, place in places.items():
                     if headers.count(headers[place]) > 1:
                         raise InputError(path, f"two columns are headed {cells[place]!r}; which is the {name}?")
-                return UserTable(path, cells, _body(path, cells, rows[at + 1 :]), places)
+                return UserTable(path, *_with_units(cells, _body(path, cells, rows[at + 1 :])), places)
     raise NoSuchColumns(path, f"no row of it names the column{'s' * (len(required) > 1)} {' and '.join(required)}")
 
 
@@ -94,7 +97,24 @@ def number_reader(cells: Iterable[str]) -> Callable[[str], float]:
     return partial(parse_number, mark=decimal_mark(cells))
 
 
-def _body(path: Path, headers: list[str], rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+def read_small_file(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_TABLE_BYTES:
+            raise InputError(path, f"it is larger than the limit for a table, {MAX_TABLE_BYTES // 2**20} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"it cannot be read: {error.strerror}") from error
+
+
+def _with_units(headers: list[str], body: Rows) -> tuple[list[str], Rows]:
+    """A row of units below the header joins it, as in "onset (min)"."""
+    units = ["" if is_blank(cell) else cell.strip("()[]") for cell in body[0][1]] if body else ["none"]
+    if not all(re.fullmatch(r"|s|sec|seconds|ms|min|minutes|h|hours|samples|h+:mm:ss", unit) for unit in units):
+        return headers, body
+    return [f"{header} ({unit})" if unit else header for header, unit in zip(headers, units, strict=True)], body[1:]
+
+
+def _body(path: Path, headers: list[str], rows: Rows) -> Rows:
     body = []
     for line, cells in rows:
         if any(cells[len(headers) :]) and not cells[0].startswith("#"):
@@ -105,25 +125,20 @@ def _body(path: Path, headers: list[str], rows: list[tuple[int, list[str]]]) -> 
     return body
 
 
-def _readings(path: Path, encoding: str) -> Iterable[list[tuple[int, list[str]]]]:
+def _readings(path: Path, encoding: str) -> Iterable[Rows]:
     """Each way to cut the file into rows that are not empty: by sheet, or by delimiter."""
-    try:
-        if path.stat().st_size > MAX_TABLE_BYTES:
-            raise InputError(path, f"it is larger than the limit for a table, {MAX_TABLE_BYTES // 2**20} MB")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(path, f"it cannot be read: {error.strerror}") from error
+    raw = read_small_file(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(path, "this is an old or password-protected Excel file; save it as XLSX or CSV")
-    sheets = _sheets(path, raw) if raw.startswith(b"PK\x03\x04") else _delimited(path, decode_text(raw, encoding))
+    sheets = _sheets(path, raw) if raw.startswith(b"PK\x03\x04") else _delimited(path, decode_text(raw, encoding, path))
     for rows in sheets:
         cleaned = ((line, [clean_cell(cell) for cell in cells]) for line, cells in rows)
         yield [(line, cells) for line, cells in cleaned if any(cells)]
 
 
-def _delimited(path: Path, text: str) -> Iterable[list[tuple[int, list[str]]]]:
+def _delimited(path: Path, text: str) -> Iterable[Rows]:
     text = re.sub(r"\r+\n?", "\n", text)
-    for delimiter in sorted("\t;,|", key=lambda mark: -text[:65536].count(mark)) + [" "]:  # noqa: RUF005
+    for delimiter in [*sorted("\t;,|", key=lambda mark: -text[:65536].count(mark)), " "]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
         try:
             yield [(reader.line_num, cells) for cells in reader]
@@ -131,7 +146,7 @@ def _delimited(path: Path, text: str) -> Iterable[list[tuple[int, list[str]]]]:
             raise InputError(path, f"line {reader.line_num} is not part of a table: {error}") from error
 
 
-def _sheets(path: Path, raw: bytes) -> list[list[tuple[int, list[str]]]]:
+def _sheets(path: Path, raw: bytes) -> list[Rows]:
     import zipfile
 
     import openpyxl
@@ -161,6 +176,6 @@ def _cell_text(value: object) -> str:
 
 
 def clean_cell(cell: str) -> str:
-    text = unicodedata.normalize("NFC", re.sub("[\u200b-\u200f\ufeff]", "", cell)).strip()
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).strip()
     guarded = re.fullmatch(r'="(.*)"|\'([=+\-@].*)', text)  # a spreadsheet's ways to keep text as text
     return guarded[1] or guarded[2] or "" if guarded else text

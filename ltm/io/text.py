@@ -1,6 +1,12 @@
 """Text files, however they were saved."""
 
 import codecs
+import logging
+import re
+
+from ltm.recording import ReadOptions
+
+log = logging.getLogger("ltm")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,5 +32,17 @@ def detect_encoding(head: bytes, fallback: str) -> str:
     return "utf-8"
 
 
-def decode_text(raw: bytes, fallback: str) -> str:
-    return raw.decode(detect_encoding(raw, fallback), "replace").rstrip("\x1a\0")
+def decode_text(raw: bytes, fallback: str, name: object = None) -> str:
+    """Given the file's `name`, it says when a code page had to be assumed: another would give other letters."""
+    encoding = detect_encoding(raw, fallback)
+    if not encoding.startswith("utf"):
+        text = raw.decode("utf-8", "surrogateescape")
+        strays = len(re.findall("[\udc80-\udcff]", text))
+        if fallback == ReadOptions.encoding and len(re.findall("[\x80-\u024f]", text)) >= strays:
+            # UTF-8, into which someone has pasted a letter of the code page.
+            return re.sub(
+                "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(fallback, "replace"), text
+            )
+        if name is not None and fallback == ReadOptions.encoding:
+            log.warning("%s is not UTF-8 and was read as %s; if its names look wrong, give --encoding", name, fallback)
+    return raw.decode(encoding, "replace").rstrip("\x1a\0")

@@ -100,7 +100,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split(delimiter)
-    return [cell.strip() if cell.isascii() and "=" not in cell else clean_cell(cell) for cell in cells]
+    return [
+        cell.strip() if cell.isascii() and cell.isprintable() and "=" not in cell else clean_cell(cell)
+        for cell in cells
+    ]
 
 
 def find_layout(path: Path, lines: Sequence[str]) -> TextLayout:
@@ -188,18 +191,23 @@ def _header(above: Sequence[str], delimiter: str, width: int) -> tuple[list[str]
             continue
         cells = [cell.strip("'") for cell in cells[:width]]
         voltages = sum(standard_unit(cell.strip("()[]")) in MICROVOLTS for cell in cells)
-        if voltages * 2 < width:
+        if voltages * 2 < width and not all(map(is_blank, cells)):
             return cells, units
-        units = cells
+        units = ["" if is_blank(cell) else cell for cell in cells]
     return names, units
 
 
 def _is_samples(line: str, delimiter: str, numeric: list[int], clocks: list[int]) -> bool:
+    """A first row with a bad cell still counts, so that it is refused and never taken for the names."""
     cells = split_line(line, delimiter)
-    if not numeric or len(cells) <= max(numeric + clocks) or not any(cells[at] for at in numeric):
+    if not numeric or len(cells) <= max(numeric + clocks) or line.lstrip().startswith(_COMMENTS):
         return False
+    values = [cells[at] for at in numeric]
+    numbers = [cell for cell in values if looks_numeric(cell) or cell.casefold() == "nan"]
+    if len(numbers) * 2 > len(values) and not all(map(str.isdigit, numbers)):
+        return True
     has_times = all(is_clock(cells[at]) for at in clocks)
-    return has_times and all(looks_numeric(cells[at]) or _is_missing(cells[at]) for at in numeric)
+    return bool(numbers) and has_times and all(looks_numeric(cell) or _is_missing(cell) for cell in values)
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:
@@ -212,4 +220,4 @@ def _mostly(flags: list[bool]) -> bool:
 
 
 def _is_missing(cell: str) -> bool:
-    return is_blank(cell) or cell.casefold().lstrip("+-") in ("inf", "nan", "none", "#num!")
+    return is_blank(cell) or cell.casefold().lstrip("+-") in ("inf", "nan", "none")

@@ -2,7 +2,8 @@
 
 MICROVOLTS = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 
-_MICRO_SIGNS = (b"\xc2\xb5", b"\xce\xbc", b"\x83\xca", b"\xb5", b"\xe6")  # UTF-8 twice, Shift-JIS, Latin-1, DOS
+# In UTF-8 as micro, mu and capital mu; then in Shift-JIS, Latin-1 and DOS.
+_MICRO_SIGNS = (b"\xc2\xb5", b"\xce\xbc", b"\xce\x9c", b"\x83\xca", b"\xb5", b"\xe6")
 _SPELLINGS = {unit.lower(): unit for unit in MICROVOLTS} | {
     f"{prefix}{volt}": unit
     for prefix, unit in (("micro", "uV"), ("milli", "mV"), ("nano", "nV"), ("", "V"))
@@ -13,7 +14,7 @@ _SPELLINGS = {unit.lower(): unit for unit in MICROVOLTS} | {
 def standard_unit(unit: str | bytes) -> str:
     """`uV`, `mV`, `V` or `nV` for any spelling of those; any other unit as it is."""
     raw = (unit.encode() if isinstance(unit, str) else unit).strip(b" \0")
-    plain = raw
+    plain = raw.replace("Ｖ".encode(), b"V").replace("Ｖ".encode("shift_jis"), b"V")
     for sign in _MICRO_SIGNS:
         plain = plain.replace(sign, b"u")
     return _SPELLINGS.get(plain.decode("latin-1").lower()) or decode(raw, "latin-1")
