@@ -1,7 +1,7 @@
 """Screen long-term EEG for seizures. The names below are the public API; everything else may change."""
 
 from ltm._version import __version__
-from ltm.api import Results, convert, open_recording, open_results, screen
+from ltm.api import Results, convert, open_recording, open_results, read_raw, screen
 from ltm.errors import InputError, LtmError, UsageError
 from ltm.settings import Settings
 
@@ -15,5 +15,6 @@ __all__ = [
     "convert",
     "open_recording",
     "open_results",
+    "read_raw",
     "screen",
 ]

@@ -1,24 +1,29 @@
 """The public functions. Heavy libraries are imported only when one of them is called."""
 
 import os
-from collections.abc import Iterable, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ltm.errors import InputError
+from ltm.errors import InputError, LtmError, UsageError
+from ltm.export import MARGIN_S
 from ltm.recording import ReadOptions, Source
 from ltm.settings import Settings, check_choice
 
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
     import xarray as xr
 
+    from ltm.clinical.outcome import Outcome
     from ltm.clinical.overview import Overview
     from ltm.clinical.tables import Table
 
 PathLike = str | os.PathLike[str]
+Input: TypeAlias = "PathLike | mne.io.BaseRaw | xr.Dataset | xr.DataArray"
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,77 @@ class Results:
             overview = replace(overview, covariates=read_covariates(Path(covariates), Settings.encoding))
         return cohort_dataset({name: as_frame(table) for name, table in overview.cohort_tables().items()})
 
+    def annotations(self, recording: str | None = None, *, confirmed: bool = False) -> "mne.Annotations":
+        """A recording's events as they stand after review, and the time that was not analysed.
+
+        `recording` is an id from `recordings()`, or a file's name; it may be left out where there is only one.
+        """
+        from ltm.export.to_mne import as_annotations, event_marks
+
+        outcome = self._outcome(recording)
+        if outcome.record.primary is None:
+            raise InputError(outcome.entry.source, f"it was not screened: {outcome.record.reason}")
+        return as_annotations(event_marks(outcome, confirmed))
+
+    def raw(
+        self,
+        recording: str | None = None,
+        start_s: float = 0.0,
+        stop_s: float | None = None,
+        rate_hz: float | None = None,
+    ) -> "mne.io.RawArray":
+        """A stretch of a recording, as from `read_raw`, with its `annotations` too."""
+        from ltm.archive.stored import StoredRecording
+        from ltm.export.to_mne import as_raw, event_marks
+        from ltm.store.results import ResultsFolder
+
+        outcome = self._outcome(recording)
+        if outcome.record.status == "failed":
+            raise InputError(outcome.entry.source, outcome.record.reason)
+        stored = StoredRecording(ResultsFolder.open(self.path), outcome.entry, outcome.record)
+        return as_raw(stored.source, start_s, stop_s, rate_hz, event_marks(outcome))
+
+    def export(
+        self,
+        output: PathLike,
+        format: str,
+        *,
+        confirmed: bool = False,
+        deidentify: bool = False,
+        key: PathLike | None = None,
+        keep_covariates: Sequence[str] = (),
+        margin_s: float = MARGIN_S,
+    ) -> Path:
+        """As `ltm export`. Signals that cannot be read raise once the rest is written."""
+        from ltm.export.run import Request, export
+        from ltm.store.results import ResultsFolder
+
+        request = Request(
+            format=format,
+            confirmed=confirmed,
+            deidentify=deidentify,
+            key=None if key is None else Path(key),
+            covariates=[keep_covariates] if isinstance(keep_covariates, str) else keep_covariates,
+            margin_s=margin_s,
+        )
+        done = export(ResultsFolder.open(self.path), Path(output), request)
+        if done.failures:
+            raise LtmError(f"{done.path} is incomplete: {'; '.join(done.failures)}")
+        return done.path
+
+    def _outcome(self, recording: str | None) -> "Outcome":
+        from ltm.clinical.outcome import Outcome
+        from ltm.store.decisions import DecisionLog
+        from ltm.store.results import ResultsFolder
+
+        results = ResultsFolder.open(self.path)
+        fitting = [e for e in results.entries() if recording in (None, e.recording, e.name, e.relative, e.source)]
+        if len(fitting) != 1:
+            named = "in all" if recording is None else f"called {recording!r}"
+            raise UsageError(f"there are {len(fitting)} recordings {named}; name one by its id in recordings()")
+        (entry,) = fitting
+        return Outcome(entry, results.record(entry.recording), DecisionLog(self.path).history(entry.recording))
+
     def _overview(self) -> "Overview":
         from ltm.clinical.overview import Overview
         from ltm.store.results import ResultsFolder
@@ -73,7 +149,7 @@ def open_results(path: PathLike) -> Results:
 
 
 def screen(
-    inputs: PathLike | Iterable[PathLike],
+    inputs: "Input | Iterable[Input]",
     output: PathLike,
     settings: Settings | None = None,
     *,
@@ -81,13 +157,15 @@ def screen(
     client: Any = None,
     progress: bool = False,
 ) -> Results:
-    """Screen files and folders into a results folder, doing only what is missing there.
+    """Screen files, folders, MNE Raws or xarray objects into a results folder, doing only what is missing there.
 
     A bad file gets a row with its cause and raises nothing. `client` is a `distributed.Client`, or an address.
     """
-    return Results(
-        screen_paths(_paths(inputs), Path(output), settings or Settings(), workers, client, progress)[0].path
-    )
+    from ltm.store.results import ResultsFolder
+
+    settings = settings or Settings()
+    paths = _paths(inputs, settings.read_options, lambda: ResultsFolder.create(Path(output)).path / "inputs")
+    return Results(screen_paths(paths, Path(output), settings, workers, client, progress)[0].path)
 
 
 def screen_paths(
@@ -101,7 +179,7 @@ def screen_paths(
 
 
 def convert(
-    inputs: PathLike | Iterable[PathLike],
+    inputs: "Input | Iterable[Input]",
     output: PathLike,
     settings: Settings | None = None,
     *,
@@ -110,7 +188,9 @@ def convert(
     """Write a lossless store for each recording, and return their paths. A bad file raises once the rest are done."""
     from ltm.archive.convert import convert_files
 
-    done = convert_files(_paths(inputs), Path(output), (settings or Settings()).read_options, workers, False)
+    options = (settings or Settings()).read_options
+    with tempfile.TemporaryDirectory(prefix="ltm-convert-") as scratch:
+        done = convert_files(_paths(inputs, options, lambda: Path(scratch)), Path(output), options, workers, False)
     for each in done:
         if each.failure:
             raise InputError(each.source, each.failure)
@@ -126,6 +206,22 @@ def open_recording(path: PathLike, rate_hz: float | None = None, settings: Setti
     from ltm.features.dataset import as_dataset
 
     return as_dataset(open_source(Path(path), (settings or Settings()).read_options), rate_hz)
+
+
+def read_raw(
+    path: PathLike,
+    start_s: float = 0.0,
+    stop_s: float | None = None,
+    rate_hz: float | None = None,
+    settings: Settings | None = None,
+) -> "mne.io.RawArray":
+    """A stretch of a recording or a store as an MNE Raw, in memory. Its times count from `start_s`.
+
+    It holds the signals of one sampling rate: `rate_hz`, or that of the EEG. Gaps are zeros, marked BAD_ACQ_SKIP.
+    """
+    from ltm.export.to_mne import as_raw
+
+    return as_raw(open_source(Path(path), (settings or Settings()).read_options), start_s, stop_s, rate_hz)
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
@@ -146,5 +242,18 @@ def as_frame(table: "Table") -> "pd.DataFrame":
     return pd.DataFrame({n: pd.Series([row[n] for row in table.rows], dtype=types.get(kind)) for n, kind in columns})
 
 
-def _paths(inputs: PathLike | Iterable[PathLike]) -> list[Path]:
-    return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(each) for each in inputs]
+def _paths(inputs: Any, options: ReadOptions, snapshots: Callable[[], Path]) -> list[Path]:
+    """Whatever is in memory is first written to a file, in the folder that `snapshots` gives."""
+    from ltm.io.in_memory import is_in_memory, open_in_memory
+    from ltm.io.snapshot import save_snapshot
+
+    is_one = isinstance(inputs, str | os.PathLike) or is_in_memory(inputs) or not isinstance(inputs, Iterable)
+    paths = []
+    for each in [inputs] if is_one else inputs:
+        if isinstance(each, str | os.PathLike):
+            paths.append(Path(each))
+        elif is_in_memory(each):
+            paths.append(save_snapshot(open_in_memory(each, options), snapshots()))
+        else:
+            raise UsageError(f"an input is a path, an MNE Raw or an xarray object, not {type(each).__name__}")
+    return paths

@@ -12,7 +12,7 @@ import xarray as xr
 from xarray.core.indexing import IndexSelResult
 
 from ltm.errors import UsageError
-from ltm.features.physical import physical
+from ltm.features.physical import choose_rate, elapsed_samples, physical
 from ltm.recording import Source
 
 _CHUNK_VALUES = 2**22
@@ -65,8 +65,7 @@ class TimeIndex(xr.Index):
 def as_dataset(source: Source, rate_hz: float | None = None) -> xr.Dataset:
     info, rate = source.info, choose_rate(source, rate_hz)
     signals = [info.signals[index] for index in info.groups[rate]]
-    last = info.segments[-1]
-    count = round(last.start_s * rate) + int(last.duration_s * rate)
+    count = elapsed_samples(source, rate)
     size = max(1, _CHUNK_VALUES // len(signals))
     chunks = (len(signals),), tuple(min(size, count - at) for at in range(0, count, size))
     values = da.map_blocks(_Block(source, rate), chunks=chunks, dtype=float, meta=np.empty((0, 0)))
@@ -77,26 +76,12 @@ def as_dataset(source: Source, rate_hz: float | None = None) -> xr.Dataset:
         "rate_hz": float(rate),
         "rates_hz": [float(each) for each in info.groups],
         "start": info.start.isoformat() if info.start else "",
+        "date_is_placeholder": int(info.date_is_placeholder),
         "gaps": info.gaps,
         "annotations": [vars(annotation) for annotation in info.annotations],
     }
     time = xr.Coordinates.from_xindex(TimeIndex(range(count), float(rate), info.start))
     return xr.Dataset({"signal": (("channel", "time"), values)}, labels, attrs).assign_coords(time)
-
-
-def choose_rate(source: Source, rate_hz: float | None) -> Fraction:
-    """The rate asked for, or else the one that most of the EEG has."""
-    info = source.info
-    if not info.segments:
-        raise UsageError("this recording holds no samples")
-    if rate_hz is None:
-        return max(info.groups, key=lambda rate: (sum(info.signals[i].kind == "eeg" for i in info.groups[rate]), rate))
-    for rate in info.groups:
-        if math.isclose(rate, rate_hz, rel_tol=1e-6):
-            return rate
-    raise UsageError(
-        f"no signal is sampled at {rate_hz:g} Hz; there are {', '.join(f'{float(r):g}' for r in info.groups)}"
-    )
 
 
 class _Block:

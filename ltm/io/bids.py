@@ -15,7 +15,7 @@ from ltm.recording import Annotation, RecordingInfo, Signal
 DESCRIPTION = "dataset_description.json"
 NOT_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
-_RECORDING = re.compile(r"(sub-[^_]+(?:_[^_-]+-[^_]+)*)_i?eeg\.[\w.]+")
+_RECORDING = re.compile(r"(sub-[A-Za-z0-9+]+(?:_[a-z]+-[A-Za-z0-9+-]+)*)_i?eeg\.[\w.]+")
 _TABLE = re.compile(r"(?i)(participants|samples|(.*_)?(channels|electrodes|events|scans|sessions))\.tsv")
 _KINDS = {"EEG": "eeg", "SEEG": "eeg", "ECOG": "eeg", "DBS": "eeg", "ECG": "ecg", "EKG": "ecg", "EMG": "emg"}
 _KINDS |= dict.fromkeys(("EOG", "HEOG", "VEOG"), "eog")
@@ -25,12 +25,18 @@ def is_bids_table(path: Path) -> bool:
     return bool(_TABLE.fullmatch(path.name))
 
 
+def entities_of(name: str) -> str | None:
+    """Such as sub-01_task-rest, for a recording with a BIDS name."""
+    named = _RECORDING.fullmatch(name)
+    return named[1] if named else None
+
+
 def sidecars(path: Path) -> dict[str, Path]:
     """The nearest table of each kind that applies to a recording, by the inheritance principle."""
-    named = _RECORDING.fullmatch(path.name)
+    named = entities_of(path.name)
     if not named:
         return {}
-    entities, found = set(named[1].split("_")), dict[str, Path]()
+    entities, found = set(named.split("_")), dict[str, Path]()
     for folder in path.parents[:4]:
         with contextlib.suppress(OSError):
             tables = [name for name in os.listdir(folder) if name.endswith(".tsv")]  # noqa: PTH208
