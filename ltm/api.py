@@ -1,7 +1,6 @@
 """The public functions. Heavy libraries are imported only when one of them is called."""
 
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -186,6 +185,8 @@ def convert(
     workers: int | None = None,
 ) -> list[Path]:
     """Write a lossless store for each recording, and return their paths. A bad file raises once the rest are done."""
+    import tempfile
+
     from ltm.archive.convert import convert_files
 
     options = (settings or Settings()).read_options

@@ -89,6 +89,7 @@ def test_every_spelling_of_microvolt(read, unit):
         ({"time": "09:30:05"}, datetime(2024, 3, 4, 9, 30, 5), False),
         ({"recording": "Startdate 04-MAR-1924 X"}, datetime(1924, 3, 4, 9), False),
         ({"recording": "", "date": "04/03/99"}, datetime(1999, 3, 4, 9), False),
+        ({"recording": "", "date": "040324", "time": "093005"}, datetime(2024, 3, 4, 9, 30, 5), False),
         ({"recording": "Startdate X X X"}, datetime(2024, 3, 4, 9), True),
         ({"recording": "", "date": "01.01.85"}, datetime(1985, 1, 1, 9), True),
         ({"recording": "", "date": ""}, None, False),
@@ -108,6 +109,12 @@ def test_times_after_a_gap_stay_true(tmp_path):
 def test_jitter_under_half_a_sample_is_no_gap(read):
     onsets = np.arange(10) + np.tile([0, 0.002], 5)
     assert len(read(tals=[time_keeping(onsets)], reserved="EDF+D").info.segments) == 1
+
+
+def test_onsets_that_drift_far_are_put_on_record(tmp_path):
+    path = write_edf(tmp_path / "a.edf", np.zeros((1, 500 * RATE)), RATE, tals=[time_keeping(np.arange(500) * 1.004)])
+    info = open_file(path, ReadOptions()).info
+    assert (info.span_s, info.repairs[0][-12:]) == (500, "drift by 2 s")
 
 
 def test_a_subsecond_start_moves_to_the_start_time(read):

@@ -19,7 +19,7 @@ def montage(labels, rate=256, **options):
 
 
 @pytest.mark.parametrize(
-    "form", ["EEG {}-REF", "EEG {}-LE", "{}-Avg", "EEG {}-M1Ref", "{}-CS2", "{}.", "POL {}", "{}-A1"]
+    "form", ["EEG {}-REF", "EEG {}-LE", "{}-Avg", "EEG {}-M1Ref", "{}-CS2", "{}.", "POL {}", "{}-A1", "{}Ref"]
 )
 def test_any_spelling_gives_the_longitudinal_montage(form):
     labels = [form.format(OLD.get(name, name).upper()) for name in ELECTRODES] + ["EEG EKG1-REF", "EEG HEOG"]
@@ -50,6 +50,15 @@ def test_numbered_contacts_are_not_taken_for_the_scalp():
     found = montage(labels)
     assert found.as_recorded
     assert found.names == labels
+
+
+@pytest.mark.parametrize("extra", [["O9", "O10"], ["F9", "F10", "F11", "F12"], ["T11"]])
+def test_the_outer_electrodes_of_a_dense_cap_cost_no_chain(extra):
+    assert montage(ELECTRODES + extra).names == PAIRS
+
+
+def test_pairs_without_a_dash():
+    assert montage([pair.replace("-", "") for pair in PAIRS]).names == PAIRS
 
 
 def test_a_sites_own_map_and_chosen_channels():

@@ -230,7 +230,9 @@ def save_v73(path, variables):
 )
 def test_mat_files(tmp_path, save, variables, names):
     save(tmp_path / "a.MAT", variables)
-    source = pickle.loads(pickle.dumps(open_file(tmp_path / "a.MAT", OPTIONS)))
+    travelling = pickle.dumps(open_file(tmp_path / "a.MAT", OPTIONS))
+    assert len(travelling) < VALUES.nbytes / 10
+    source = pickle.loads(travelling)
     assert [(s.label, s.unit) for s in source.info.signals] == [(name, "uV") for name in names]
     np.testing.assert_array_equal(samples(source), VALUES)
 

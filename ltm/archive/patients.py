@@ -31,13 +31,10 @@ class Patients:
         for entry in entries:
             patient, origin = self._patient(Path(entry.source))
             assigned.append(replace(entry, patient=patient, patient_from=origin))
-        if (self._table or self._pattern) and (
-            missed := [e for e in assigned if e.patient_from not in ("table", "pattern")]
-        ):
-            log.warning(
-                "%d files, such as %s, match no patient in the table or pattern; they go by BIDS name or folder",
-                len(missed), missed[0].source,
-            )  # fmt: skip
+        missed = [entry for entry in assigned if entry.patient_from not in ("table", "pattern")]
+        if missed and (self._table or self._pattern):
+            message = "%d files, such as %s, match no patient in the table or pattern; they go by BIDS name or folder"
+            log.warning(message, len(missed), missed[0].source)
         return assigned
 
     def _patient(self, path: Path) -> tuple[str, str]:

@@ -154,6 +154,10 @@ class _Onsets:
             start_s = max(round(float(recorded_s) + late_s, 9), segments[-1].stop_s if segments else 0.0)
             segments.append(Segment(start_s, recorded_s, (last - first) * header.record_s))
         check_limits(path, span_s=segments[-1].stop_s)
+        if self.first_s is not None and not self.backwards:
+            drift_s = float(self._lateness[0]) - self.first_s - starts[-1][1]
+            if abs(drift_s) > 1:
+                repairs.append(f"times go by the sampling rate, from which the record onsets drift by {drift_s:.0f} s")
         return tuple(segments)
 
 

@@ -15,8 +15,18 @@ from ltm.recording import ReadOptions, Signal, check_limits
 
 MAX_RECORD_BYTES = 256 * 2**20
 
-_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
-           "digital minimum": 8, "digital maximum": 8, "prefilter": 80, "samples": 8, "reserved": 32}  # fmt: skip
+_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical minimum": 8,
+    "physical maximum": 8,
+    "digital minimum": 8,
+    "digital maximum": 8,
+    "prefilter": 80,
+    "samples": 8,
+    "reserved": 32,
+}
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 PLACEHOLDER_DATES = (date(1985, 1, 1), date(1970, 1, 1), date(1900, 1, 1))
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
@@ -125,10 +135,8 @@ def _record_count(path: Path, fixed: bytes, data: int, record: int, header: int,
     if _number(fixed[184:192]) != header:
         said = _text(fixed[184:192])
         if rest or (stated not in (count, -1) and _number(fixed[184:192]) is not None):
-            raise InputError(
-                path, f"the header size {said!r} is wrong, and the file's size does not fit {header} either; "
-                "export it again",
-            )  # fmt: skip
+            cause = f"the header size {said!r} is wrong, and the file's size does not fit {header} either"
+            raise InputError(path, f"{cause}; export it again")
         repairs.append(f"header size {said!r} taken as {header}")
     if stated != count:
         repairs.append(f"the header counts {_text(fixed[236:244])!r} records, the file holds {count}")
@@ -157,7 +165,7 @@ def _start(fixed: bytes, repairs: list[str]) -> tuple[datetime | None, bool]:
     recording = _text(fixed[88:168]).upper()
     day = _long_date(recording) or _short_date(_text(fixed[168:176]))
     try:
-        hour, minute, second = map(int, re.findall(r"\d+", _text(fixed[176:184])))
+        hour, minute, second = map(int, re.findall(r"\d\d?", _text(fixed[176:184])))
         clock = time(hour, minute, second)
     except ValueError:
         clock = None
@@ -179,7 +187,7 @@ def _long_date(recording: str) -> date | None:
 
 def _short_date(text: str) -> date | None:
     try:
-        day, month, year = map(int, re.findall(r"\d+", text))
+        day, month, year = map(int, re.findall(r"\d\d" if re.fullmatch(r"\d{6}", text) else r"\d+", text))
         return date(year + (1900 if year >= 85 else 2000) if year < 100 else year, month, day)
     except ValueError:
         return None

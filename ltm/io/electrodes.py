@@ -10,6 +10,9 @@ EARS = frozenset({"A1", "A2", "M1", "M2"})
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2", "0Z": "OZ"}
 _ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|F|C|T|P)(Z|10|[1-9])|[OI][Z12]|[AM][12]")
+_RUN_TOGETHER = re.compile(
+    rf"(?P<active>{_ELECTRODE.pattern}|0[12](?=[A-Z]))(?P<reference>{_ELECTRODE.pattern}|REF|AVG)"
+)
 _PREFIX = re.compile(r"^(EEG|POL)[\s_:-]*")
 _KINDS = (
     ("ecg", re.compile(r"E[CK]G|^ML ?I{1,3}$|^LEAD ?I{1,3}$")),
@@ -34,6 +37,8 @@ def electrodes(label: str) -> tuple[str, str] | None:
     """
     text = _PREFIX.sub("", label.strip().upper())
     first, *rest = [part for part in re.split(r"[\s\-–:_/().]+", text) if part not in ("", "EEG")] or [""]
+    if run_together := _RUN_TOGETHER.fullmatch(first):
+        first, rest = run_together["active"], [run_together["reference"]]
     active = _standard(first)
     if active is None:
         return None
@@ -46,14 +51,26 @@ def scalp_pairs(labels: Sequence[str]) -> list[tuple[str, str] | None]:
 
     Caps and depth electrodes count A1…A32, C1…C32 and so on: there, C3 is no place on the scalp.
     """
-    numbered = [re.match(r"([A-Z]+)(\d+)", _PREFIX.sub("", label.strip().upper())) for label in labels]
-    banks = {m[1] for m in numbered if m and (int(m[2]) > 10 or (m[1] in ("A", "M", "O", "I") and int(m[2]) > 2))}
+    numbered = [re.match(r"([A-Z]+)(\d+|Z)", _PREFIX.sub("", label.strip().upper())) for label in labels]
+    places: dict[str, set[str]] = {}
+    for match in filter(None, numbered):
+        places.setdefault(match[1], set()).add(match[2].lstrip("0"))
+    banks = {letters for letters, found in places.items() if _is_bank(letters, found)}
     pairs = [None if m and m[1] in banks else electrodes(label) for m, label in zip(numbered, labels, strict=True)]
+    if any(pair and pair[0] not in ("O1", "O2") for pair in pairs):
+        return pairs
     # 01 and 02 stand for O1 and O2 only among other 10–20 names.
-    if not any(pair and pair[0] not in ("O1", "O2") for pair in pairs):
-        return [None if label.strip()[-1:].isdigit() and "O" not in label.upper() else pair
-                for label, pair in zip(labels, pairs, strict=True)]  # fmt: skip
-    return pairs
+    is_number = [label.strip()[-1:].isdigit() and "O" not in label.upper() for label in labels]
+    return [None if numeric else pair for numeric, pair in zip(is_number, pairs, strict=True)]
+
+
+def _is_bank(letters: str, places: set[str]) -> bool:
+    """Whether the numbers count on past those that the scalp has. Dense caps do have O9, and F11 beside Fz."""
+    if "Z" in places:
+        return "13" in places
+    beyond = 3 if letters in ("A", "M", "O", "I") else 11
+    numbers = {int(place) for place in places if place}
+    return {beyond - 1, beyond} <= numbers or sum(number > 10 for number in numbers) > 2
 
 
 def is_scalp(name: str) -> bool:

@@ -1,22 +1,21 @@
 """The variables of a MATLAB file by dotted name, whichever version saved them."""
 
 import math
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ltm.errors import InputError
+from ltm.io.held import Held
 
 MAX_WHOLE_BYTES = 2**30  # before v7.3, a file is compressed as a whole and must be read so
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SMALL = 4096  # of a list of names
-_loading = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -27,15 +26,16 @@ class Matrix:
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
+    whole_file: Held | None = None  # before v7.3
 
     def read(self, where: Any = ()) -> np.ndarray:
         try:
-            if is_hdf5(self.path):
-                import h5py
+            if self.whole_file:
+                return self.whole_file()[self.name][where]
+            import h5py
 
-                with h5py.File(self.path, "r", locking=False) as file:
-                    return np.asarray(file[self.name][where])
-            return _whole_file(self.path)[self.name][where]
+            with h5py.File(self.path, "r", locking=False) as file:
+                return np.asarray(file[self.name][where])
         except (OSError, KeyError) as error:
             raise InputError(self.path, f"its variable {self.name!r} cannot be read: {error}") from error
 
@@ -43,7 +43,7 @@ class Matrix:
 Variable = Matrix | list[str]
 
 
-def is_hdf5(path: Path) -> bool:
+def _is_hdf5(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(520)
     return _HDF5 in (head[:8], head[512:])
@@ -52,14 +52,16 @@ def is_hdf5(path: Path) -> bool:
 def read_variables(path: Path) -> dict[str, Variable]:
     """Matrices and lists of text. Fields of a struct go by "struct.field"."""
     try:
-        if is_hdf5(path):
+        if _is_hdf5(path):
             import h5py
 
             with h5py.File(path, "r", locking=False) as file:
                 return dict(_hdf5_variables(path, file, "", 0))
+        status = path.stat()
+        whole_file = Held(partial(_load, path, status.st_size, status.st_mtime_ns))
         return {
-            name: value if isinstance(value, list) else Matrix(path, name, value.shape, value.dtype)
-            for name, value in _whole_file(path).items()
+            name: value if isinstance(value, list) else Matrix(path, name, value.shape, value.dtype, whole_file)
+            for name, value in whole_file().items()
         }
     except (InputError, PermissionError, FileNotFoundError):
         raise
@@ -67,13 +69,7 @@ def read_variables(path: Path) -> dict[str, Variable]:
         raise InputError(path, f"it is not a MATLAB file that can be read: {error}") from error
 
 
-def _whole_file(path: Path) -> dict[str, Any]:
-    status = path.stat()
-    with _loading:
-        return _load(path, status.st_size, status.st_mtime_ns)
-
-
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)  # a worker gets the source anew with each task
 def _load(path: Path, size: int, _modified_ns: int) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 

@@ -1,7 +1,6 @@
 """The formats that MNE reads for us, a stretch at a time."""
 
 import re
-import threading
 from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache, partial
@@ -11,6 +10,7 @@ from typing import Any
 
 from ltm.errors import InputError
 from ltm.io.companions import beside, companions, named_in_header
+from ltm.io.held import Held
 from ltm.io.mne_raw import RawSource, raw_source
 from ltm.io.text import decode_text
 
@@ -23,7 +23,6 @@ _READERS = {
     "Nicolet": "read_raw_nicolet",
 }
 _DTYPES = {"short": "int16", "int": "int32", "single": "float32"}
-_opening = threading.Lock()  # MNE's level of logging is one for all threads
 
 Restart = tuple[int, float | None]  # a sample at which recording began, and the time of that in seconds, if stated
 
@@ -32,7 +31,7 @@ def open_with_mne(path: Path, format: str) -> RawSource:
     if format == "Persyst" and re.search(r"(?im)^HeaderLength\s*=\s*[1-9]", _text(path)):
         raise InputError(path, "its samples follow a header, which MNE would read as EEG; export it as EDF")
     stamp = tuple((each.stat().st_size, each.stat().st_mtime_ns) for each in (path, *companions(path)))
-    load = partial(_open, path, format, stamp)
+    load = Held(partial(_read_header, path, format, stamp))
     raw = load()
     jumps, untimed = _jumps(_restarts(path, format), int(raw.n_times), raw.info["sfreq"])
     source = raw_source(path, load, format, _dtype(path, format, raw), jumps)
@@ -44,14 +43,9 @@ def open_with_mne(path: Path, format: str) -> RawSource:
     return source
 
 
-def _open(path: Path, format: str, stamp: tuple) -> Any:
-    with _opening:
-        return _read_header(path, format, stamp)
-
-
 @lru_cache(maxsize=4)
 def _read_header(path: Path, format: str, _stamp: tuple) -> Any:
-    """Kept by each process, so that a source travels to a worker as a path."""
+    """Cached, since a worker gets the source anew with each task."""
     import mne
 
     extra = {"ch_type": "eeg"} if format == "Nicolet" else {}
