@@ -1,6 +1,11 @@
 """`ltm demo`."""
 
 import argparse
+import os
+import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -24,4 +29,18 @@ def _demo(arguments: argparse.Namespace) -> int:
     archive, results = arguments.output / "archive", arguments.output / "results"
     write_demo_archive(archive, arguments.hours)
     print("All EEG in this demo is simulated.")
-    return screen_and_say([archive], results, Settings())
+    code = screen_and_say([archive], results, Settings())
+    print(f"To review it in the browser:\n  {_command_line([*_this_program(), 'review', str(results)])}")
+    return code
+
+
+def _this_program() -> list[str]:
+    """As it can be typed here: `make demo` runs an ltm that is not on the PATH."""
+    script, found = Path(sys.argv[0]), shutil.which("ltm")
+    if script.stem != "ltm":
+        return [sys.executable, "-m", "ltm"]
+    return ["ltm"] if found and Path(found).resolve().parent == script.resolve().parent else [str(script)]
+
+
+def _command_line(parts: list[str]) -> str:
+    return subprocess.list2cmdline(parts) if os.name == "nt" else shlex.join(parts)

@@ -1,5 +1,6 @@
 """Decisions belong to stretches of time. This says which of them speaks for an event."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 from ltm import spans
@@ -24,3 +25,14 @@ def decision_on(event: Span, decisions: Sequence[Decision]) -> Decision | None:
 
 def confirmed_spans(decisions: Sequence[Decision]) -> list[Span]:
     return spans.union(decision.span for decision in decisions if decision.verdict == "confirmed")
+
+
+def decisions_on(events: Sequence[Span], decisions: Sequence[Decision]) -> list[Decision | None]:
+    """`decision_on` for each of many sorted events that do not overlap, without comparing all with all."""
+    onsets, stops = [onset for onset, _ in events], [stop for _, stop in events]
+    nearby: dict[int, list[Decision]] = {}
+    for decision in decisions:
+        for onset, stop in {decision.span, decision.detected_span or decision.span}:
+            for place in range(bisect_right(stops, onset), bisect_left(onsets, stop)):
+                nearby.setdefault(place, []).append(decision)
+    return [decision_on(event, nearby[place]) if place in nearby else None for place, event in enumerate(events)]

@@ -14,7 +14,9 @@ from ltm.spans import Span
 DECISIONS_VERSION = 1
 VERDICTS = ("confirmed", "rejected", "unsure", "")  # blank: a note alone, or a decision taken back
 
-_SCHEMA = f"""
+# Each write is one transaction, which also lays out a new log.
+_BEGIN = f"""
+BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS decisions (
     id INTEGER PRIMARY KEY, mark TEXT NOT NULL, recording TEXT NOT NULL, fingerprint TEXT NOT NULL,
     onset_s REAL NOT NULL, duration_s REAL NOT NULL, verdict TEXT NOT NULL, note TEXT NOT NULL,
@@ -27,6 +29,12 @@ PRAGMA user_version = {DECISIONS_VERSION};
 
 class Conflict(LtmError):
     """Someone else decided on the same stretch since this reader last looked."""
+
+    @classmethod
+    def by(cls, rival: "Decision | None") -> "Conflict":
+        if rival is None or rival.is_blank:
+            return cls("another reader has just taken back the decision on this stretch")
+        return cls(f"{rival.reviewer} marked this stretch {rival.verdict or 'open'} at {rival.made_at}")
 
 
 @dataclass(frozen=True)
@@ -88,15 +96,21 @@ class DecisionLog:
             raise UsageError("a decision needs a known verdict and an end after its start")
         made_at = datetime.now().astimezone().isoformat(timespec="seconds")
         with self._connection() as connection:
-            connection.executescript(_SCHEMA)
-            connection.execute("BEGIN IMMEDIATE")
+            connection.executescript(_BEGIN)
             if rival := _rival(decision, _rows(connection, decision.recording)):
-                raise Conflict(f"{rival.reviewer} marked this stretch {rival.verdict or 'open'} at {rival.made_at}")
+                raise Conflict.by(rival)
             decision = replace(decision, mark=decision.mark or uuid.uuid4().hex, made_at=made_at)
-            values = astuple(decision)[1:]
-            row = connection.execute(f"INSERT INTO decisions VALUES (NULL{', ?' * len(values)})", values).lastrowid
+            decision = _insert(connection, decision)
             connection.execute("COMMIT")
-        return replace(decision, id=row or 0)
+        return decision
+
+    def adopt(self, history: Sequence[Decision]) -> None:
+        """Take over the rows of another log, all or none, with their own readers and times."""
+        with self._connection() as connection:
+            connection.executescript(_BEGIN)
+            for decision in history:
+                _insert(connection, decision)
+            connection.execute("COMMIT")
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
@@ -114,6 +128,12 @@ def standing(history: Sequence[Decision], fingerprint: str) -> list[Decision]:
     """The decisions in force on these samples, in order of time, from one recording's history."""
     latest = {decision.mark: decision for decision in history if decision.fingerprint == fingerprint}
     return sorted((decision for decision in latest.values() if not decision.is_blank), key=lambda d: d.span)
+
+
+def _insert(connection: sqlite3.Connection, decision: Decision) -> Decision:
+    values = astuple(decision)[1:]
+    row = connection.execute(f"INSERT INTO decisions VALUES (NULL{', ?' * len(values)})", values).lastrowid
+    return replace(decision, id=row or 0)
 
 
 def _rival(decision: Decision, history: list[Decision]) -> Decision | None:

@@ -5,3 +5,4 @@ SIDES = {"left": LEFT, "right": RIGHT, "": MIDLINE}
 VERDICTS = {"": "#e69f00", "confirmed": "#7a0177", "rejected": "#8c8c8c", "unsure": "#56b4e9"}
 SCORE, THRESHOLD = "#33475b", "#d55e00"
 NOT_ANALYSED = "#6b6b6b"  # always hatched
+HIT, MISS, ANNOTATION = "#009e73", "#d55e00", "#33475b"  # a miss is drawn hollow, too

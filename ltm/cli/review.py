@@ -1,0 +1,37 @@
+"""`ltm review`."""
+
+import argparse
+import threading
+import webbrowser
+from pathlib import Path
+from typing import Any
+
+from ltm.cli import options
+
+
+def add_review(commands: Any) -> None:
+    parser = options.add_command(commands, "review", _review, "review events in the browser", "ltm review results")
+    parser.add_argument("results", type=Path, metavar="RESULTS", help="a folder written by ltm screen")
+    parser.add_argument("--port", type=int, metavar="N", help="default: the first free one from 5006")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument("--reviewer", metavar="NAME", help="who signs the decisions (default: your account)")
+    add = parser.add_argument_group("beyond this machine").add_argument
+    add("--address", default="127.0.0.1", metavar="HOST", help="where to listen; any but loopback needs --users")
+    add("--users", type=Path, metavar="FILE", help="a JSON file of names and passwords; readers then log in")
+    add("--origin", action="append", default=[], metavar="HOST:PORT", help="another name of this server in a browser")
+
+
+def _review(arguments: argparse.Namespace) -> int:
+    from ltm.store.results import ResultsFolder
+
+    results = ResultsFolder.open(arguments.results).path  # a wrong folder is told before the slow imports
+
+    from ltm.views.review.server import serve
+
+    def on_ready(url: str) -> None:
+        print(f"Review is at {url}  (Ctrl-C stops it)", flush=True)
+        if not arguments.no_browser:  # some browsers do not return until they are closed
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+    serve(results, on_ready, arguments.port, arguments.address, arguments.origin, arguments.users, arguments.reviewer)
+    return 0

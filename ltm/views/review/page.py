@@ -1,0 +1,141 @@
+"""What every page is made of: a template, some plots, and one ordered line of actions from the browser.
+
+The browser sends one action at a time and waits for its answer, so a fast reader's keys arrive in order.
+An action `name` calls the method `on_name`. The answer holds those blocks of the template that have changed.
+"""
+
+import logging
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import panel as pn
+import param
+from panel.custom import Children, JSComponent
+
+from ltm.clinical.warnings import WARNINGS
+from ltm.errors import LtmError
+from ltm.store.results import WAITING
+from ltm.views import palette, words
+from ltm.views.review.site import Visit
+
+log = logging.getLogger("ltm")
+
+ASSETS = Path(__file__).parent / "assets"
+
+
+class Shell(JSComponent):
+    frame = param.String(doc="HTML with an empty element for each block and each plot")
+    plots = Children()
+    plot_names = param.List()
+
+    _esm = ASSETS / "shell.js"
+    _stylesheets = [(ASSETS / "style.css").read_text(encoding="utf-8")]  # noqa: RUF012
+
+    def __init__(self, answer: Callable[[dict[str, Any]], dict[str, Any]], **values: Any) -> None:
+        super().__init__(sizing_mode="stretch_both", margin=0, **values)
+        self._answer = answer
+
+    def _handle_msg(self, message: dict[str, Any]) -> None:
+        with pn.io.hold():  # the plots and the words about them arrive together
+            self._send_msg(self._answer(message))
+
+
+class Page:
+    template = ""
+
+    def __init__(self, visit: Visit, plots: Mapping[str, Any] | None = None) -> None:
+        self.visit = visit
+        self.problem = self.remark = ""  # about the reader's last action
+        self.go_to = ""
+        self._sent: dict[str, str] = {}
+        plots = plots or {}
+        frame = self._render("frame")
+        self.shell = Shell(self.answer, frame=frame, plots=list(plots.values()), plot_names=list(plots))
+
+    def answer(self, message: Mapping[str, Any]) -> dict[str, Any]:
+        action, failed = message["action"], False
+        if not message.get("automatic"):
+            self.problem = self.remark = ""
+        if action == "hello":
+            self._sent = {}
+        try:
+            getattr(self, f"on_{action}")(*message.get("values", ()))
+        except Exception as error:  # whatever happened, the browser is waiting for its answer
+            self.problem, failed = _explained(error), True
+        try:
+            self.draw()
+            blocks = {name: self._render(name) for name in _template(self.template).blocks if name != "frame"}
+        except Exception as error:
+            self.problem, failed, blocks = _explained(error), True, {}
+        blocks["notices"] = _template("notices").render(page=self, visit=self.visit)
+        changed = {name: html for name, html in blocks.items() if self._sent.get(name) != html}
+        self._sent |= changed
+        go_to, self.go_to = self.go_to, ""
+        return {"blocks": changed, "failed": failed, "go_to": go_to, "title": self.title(), **self.state()}
+
+    def title(self) -> str:
+        return self.template.capitalize()
+
+    def state(self) -> dict[str, Any]:
+        """More for the browser: the `values` of fields, the page's `modes`, and whether work is left for `idle`."""
+        return {}
+
+    def draw(self) -> None:
+        """Bring the plots up to date."""
+
+    def on_hello(self, sizes: Mapping[str, list[int]]) -> None:
+        self.on_resize(sizes)
+
+    def on_resize(self, sizes: Mapping[str, list[int]]) -> None:
+        """The width and height of each plot, in pixels."""
+
+    def on_poll(self) -> None:
+        """Comes every few seconds, to look for the work of other tabs and of a run."""
+
+    def on_keep(self) -> None:
+        if upload := self.visit.upload:
+            upload.keep(self.visit.home)
+            self.go_to = "?page=worklist"
+
+    def on_discard(self) -> None:
+        if upload := self.visit.upload:
+            upload.remove()
+            self.go_to = "?page=open"
+
+    def _render(self, block: str) -> str:
+        template = _template(self.template)
+        return "".join(template.blocks[block](template.new_context({"page": self, "visit": self.visit})))
+
+
+class ProblemPage(Page):
+    template = "problem"
+
+    def __init__(self, visit: Visit, cause: str) -> None:
+        self.cause = cause
+        super().__init__(visit)
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, LtmError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'writing failed'}: {error.strerror or error}"
+    log.error("review met an unexpected %r", error, exc_info=error)
+    return f"ltm met an unexpected {type(error).__name__}: {error}"
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"words": words, "palette": palette, "WARNINGS": WARNINGS, "WAITING": WAITING}
+    environment.globals["parts"] = environment.get_template("parts.html.j2").module
+    return environment.get_template(f"{name}.html.j2")

@@ -1,0 +1,123 @@
+"""A stretch of signals, derived and filtered for reading."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal as dsp
+
+from ltm import spans
+from ltm.archive.stored import StoredRecording
+from ltm.features.physical import physical
+from ltm.io.units import MICROVOLTS
+from ltm.views.review.montages import Trace
+
+SPECTROGRAM_HZ = 30
+_SLAB_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Filters:
+    """As on an EEG machine: forwards only, and 3 dB down at the stated frequency. 0 is off."""
+
+    high_pass_hz: float = 0.5
+    low_pass_hz: float = 70.0
+    notch_hz: float = 0.0
+
+    @property
+    def settling_s(self) -> float:
+        return max(2.0, 5 / (2 * math.pi * self.high_pass_hz)) if self.high_pass_hz else 2.0
+
+
+@dataclass(frozen=True)
+class Samples:
+    start_s: float  # of the first value
+    rate_hz: float
+    values: np.ndarray  # NaN where nothing was recorded
+
+
+def read_traces(
+    stored: StoredRecording, traces: Sequence[Trace], start_s: float, stop_s: float, filters: Filters
+) -> list[Samples]:
+    """EEG is in µV. Raises InputError if any of it cannot be read."""
+    found = {}
+    for rate in {trace.rate_hz for trace in traces}:
+        members = [trace for trace in traces if trace.rate_hz == rate]
+        first, last = math.floor(start_s * rate), math.ceil(stop_s * rate) + 1
+        margin = math.ceil(filters.settling_s * rate)
+        values = _derived(stored, members, rate, first - margin, last)
+        _filter(values, _sections(filters, float(rate)), centre=not filters.high_pass_hz)
+        for trace, row in zip(members, values[:, margin:].astype(np.float32), strict=True):
+            found[trace] = Samples(float(first / rate), float(rate), row)
+    return [found[trace] for trace in traces]
+
+
+def thinned(samples: Samples, pixels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Times and values, at most a few for each pixel; where there are more, the lowest and highest of each run."""
+    values, step = samples.values, len(samples.values) // pixels
+    if step < 3:
+        return samples.start_s + np.arange(len(values)) / samples.rate_hz, values
+    runs = values[: len(values) // step * step].reshape(-1, step)
+    places = np.sort([runs.argmin(axis=1), runs.argmax(axis=1)], axis=0) + step * np.arange(len(runs))
+    return samples.start_s + places.T.ravel() / samples.rate_hz, values[places.T.ravel()]
+
+
+def spectrogram(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times, frequencies, and frequency × time in dB of µV²/Hz, from windows of 2 s."""
+    length = max(4, round(2 * samples.rate_hz))
+    hz, times, power = dsp.spectrogram(samples.values, samples.rate_hz, "hann", length, 3 * length // 4, detrend=False)
+    kept = hz <= SPECTROGRAM_HZ
+    return samples.start_s + times, hz[kept], 10 * np.log10(power[kept] + 1e-12)
+
+
+def _derived(stored: StoredRecording, traces: Sequence[Trace], rate: Fraction, first: int, last: int) -> np.ndarray:
+    members = stored.info.groups[rate]
+    rows = {index: row for row, index in enumerate(members)}
+    weights = np.zeros((len(traces), len(members)))
+    for place, trace in enumerate(traces):
+        for index, weight in trace.weights:
+            weights[place, rows[index]] += weight * _to_microvolts(stored, index)
+    values, slab = np.empty((len(traces), last - first)), max(1, _SLAB_VALUES // len(members))
+    used = np.flatnonzero(weights.any(axis=0))
+    for at in range(first, last, slab):
+        recorded = physical(stored.source, rate, at, min(at + slab, last))[used]
+        missing = ~np.isfinite(recorded)
+        derived = weights[:, used] @ np.where(missing, 0, recorded)
+        if missing.any():
+            derived[np.abs(weights[:, used]) @ missing > 0] = np.nan
+        values[:, at - first : at - first + slab] = derived
+    return values
+
+
+def _to_microvolts(stored: StoredRecording, index: int) -> float:
+    """As the analysis took it, which also brings a signal of unknown unit to the size of EEG."""
+    signal = stored.info.signals[index]
+    if stored.record.channels and signal.gain:
+        return stored.eeg.microvolts[index] / signal.gain
+    return MICROVOLTS.get(signal.unit, 1.0)
+
+
+def _filter(values: np.ndarray, sections: np.ndarray, centre: bool) -> None:
+    """In place, and afresh after each gap."""
+    for row in values:
+        for first, last in spans.runs(~np.isnan(row)):
+            run = row[first:last]
+            run -= np.median(run[: max(1, len(run) // 8)] if not centre else run)
+            if len(sections):
+                run[:] = dsp.sosfilt(sections, run)
+
+
+@lru_cache(32)
+def _sections(filters: Filters, rate_hz: float) -> np.ndarray:
+    """A filter above what this rate can hold is left out."""
+    parts, limit_hz = [np.empty((0, 6))], 0.49 * rate_hz
+    if 0 < filters.high_pass_hz < limit_hz:
+        parts.append(dsp.butter(1, filters.high_pass_hz, "highpass", fs=rate_hz, output="sos"))
+    if 0 < filters.low_pass_hz < limit_hz:
+        parts.append(dsp.butter(2, filters.low_pass_hz, fs=rate_hz, output="sos"))
+    if 0 < filters.notch_hz < limit_hz:
+        parts.append(dsp.tf2sos(*dsp.iirnotch(filters.notch_hz, 15, rate_hz)))
+    return np.concatenate(parts)

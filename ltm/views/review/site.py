@@ -1,0 +1,83 @@
+"""What all tabs share of one results folder, and what one tab knows of its reader."""
+
+import getpass
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlencode
+
+from ltm.clinical.overview import Overview
+from ltm.store.decisions import DecisionLog
+from ltm.store.results import WAITING, ResultsFolder
+from ltm.views.review.publisher import Publisher
+
+if TYPE_CHECKING:
+    from ltm.views.review.uploads import Upload
+
+
+class Site:
+    def __init__(self, results: ResultsFolder, publishes: bool = True) -> None:
+        self.results, self.log = results, DecisionLog(results.path)
+        self.publisher = Publisher(results.path) if publishes else None
+        self._overview: Overview | None = None
+        self._stamps: list[object] = []
+        self._rest_until = 0.0
+        if self.log.path.exists():  # the last server may have been killed before its decisions reached the tables
+            self.changed()
+
+    @staticmethod
+    def of(path: Path) -> "Site":
+        return _site(ResultsFolder.open(path))
+
+    def changed(self) -> None:
+        """A decision or a record was written."""
+        self._overview = None
+        if self.publisher:
+            self.publisher.request()
+
+    def overview(self) -> Overview:
+        """As of now. While a run goes on it is read again and again, but for a tenth of the time at most."""
+        stamps = [stamp(self.results.path / name) for name in ("catalogue.json", "recordings.csv", self.log.path.name)]
+        known, started = self._overview, time.monotonic()
+        running = known and any(outcome.record is WAITING for outcome in known.outcomes)
+        if known is None or ((running or stamps != self._stamps) and started >= self._rest_until):
+            known = self._overview = Overview.load(self.results)
+            self._stamps, self._rest_until = list(stamps), started + 10 * (time.monotonic() - started)
+        return known
+
+
+@cache
+def _site(results: ResultsFolder) -> Site:
+    return Site(results)
+
+
+@dataclass(frozen=True)
+class Visit:
+    home: Site
+    reviewer: str
+    upload: "Upload | None" = None  # then the pages show its results, in place of the folder's
+
+    @property
+    def site(self) -> Site:
+        return self.upload.site if self.upload else self.home
+
+    def link(self, **query: object) -> str:
+        return "?" + urlencode(query | ({"upload": self.upload.token} if self.upload else {}))
+
+
+def stamp(path: Path) -> tuple[int, int, int] | None:
+    """Changes whenever the file is written or replaced."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size, status.st_ino
+
+
+def local_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"

@@ -1,0 +1,82 @@
+"""A recording's trends at the resolution of the screen, read a block at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ltm.features.bank import SIDES, TRENDS
+from ltm.features.extractor import Features
+from ltm.store.arrays import Array
+
+_BLOCK_ROWS = 6000
+_AMPLITUDE, _RHYTHMICITY, _SUPPRESSION = (TRENDS.index(name) for name in ("amplitude_uv", "rhythmicity", "suppression"))
+_LEFT, _RIGHT = SIDES.index("left"), SIDES.index("right")
+
+
+@dataclass(frozen=True)
+class Trends:
+    """Seconds `first` to `last`, in bins of `step_s`. Arrays are bin × side, with NaN where nothing was usable.
+
+    Each bin keeps its extreme, so that a short seizure shows across a week; only the suppression ratio is a mean.
+    """
+
+    features: Features
+    first: int
+    last: int
+    step_s: int
+
+    @classmethod
+    def within(cls, features: Features, start_s: float, stop_s: float, pixel_s: float) -> "Trends":
+        step_s, length = max(1, math.ceil(pixel_s)), features["bank/trends"].layout.length
+        first = max(0, math.floor(start_s / step_s) * step_s)  # so that panning does not shift the bins
+        return cls(features, first, max(first + 1, min(length, math.ceil(stop_s))), step_s)
+
+    @property
+    def edges_s(self) -> np.ndarray:
+        return np.append(np.arange(self.first, self.last, self.step_s), self.last).astype(float)
+
+    @cached_property
+    def spectrum_db(self) -> np.ndarray:
+        """Bin × side × frequency."""
+        array = self.features["bank/spectrum_db"]
+        return array.decode(self._reduced(array, lambda bins: bins.max(axis=1)))  # missing is stored as the lowest
+
+    @cached_property
+    def curves(self) -> dict[str, np.ndarray]:
+        names = ("lowest_uv", "highest_uv", "rhythmicity", "suppression", "asymmetry")
+        return dict(zip(names, self._reduced(self.features["bank/trends"], _curves).swapaxes(0, 1), strict=True))
+
+    def _reduced(self, array: Array, reduce: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        rows, parts = self.step_s * math.ceil(_BLOCK_ROWS / self.step_s), []
+        for first in range(self.first, self.last, rows):
+            values = array.read(first, min(first + rows, self.last), raw=True)
+            whole = len(values) // self.step_s * self.step_s
+            if whole:
+                parts.append(reduce(values[:whole].reshape(-1, self.step_s, *values.shape[1:])))
+            if whole < len(values):
+                parts.append(reduce(values[None, whole:]))
+        return np.concatenate(parts)
+
+
+def _curves(bins: np.ndarray) -> np.ndarray:
+    """Bin × second × side × trend, as bin × curve × side. A side's asymmetry is by how much it was the larger."""
+    amplitude, rhythmicity, suppression = (
+        np.ascontiguousarray(bins[..., trend].swapaxes(1, 2)) for trend in (_AMPLITUDE, _RHYTHMICITY, _SUPPRESSION)
+    )
+    known = (~np.isnan(suppression)).sum(axis=2)
+    ratio = np.nansum(suppression, axis=2) / np.where(known, known, np.nan)
+    excess = 2 * amplitude / np.maximum(amplitude[:, [_LEFT]] + amplitude[:, [_RIGHT]], 1e-9) - 1
+    highest, rhythm, larger = (np.fmax.reduce(each, axis=2) for each in (amplitude, rhythmicity, excess))
+    return np.stack([np.fmin.reduce(amplitude, axis=2), highest, rhythm, ratio, np.maximum(larger, 0)], axis=1)
+
+
+def aeeg_height(amplitude_uv: np.ndarray) -> np.ndarray:
+    """Linear to 10 µV, and logarithmic to 100 and on to 1000, since children's seizures pass 100.
+
+    >>> aeeg_height(np.array([0, 5, 10, 100, 1000])).round(2).tolist()
+    [0.0, 0.17, 0.33, 0.67, 1.0]
+    """
+    return np.where(amplitude_uv < 10, amplitude_uv / 30, np.log10(np.maximum(amplitude_uv, 10)) / 3)
