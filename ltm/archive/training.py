@@ -65,6 +65,7 @@ def train(
     with tempfile.TemporaryDirectory(prefix="ltm-train-") as workspace:
         examples = measure(method, recordings, Path(workspace), left_out.append, workers, show_progress)
         _check_labels(examples)
+        _warn_of_clips(method, examples)
         split_by, folds = _split(method, examples)
         cores, tallies = workers or available_cores(), []
         with threadpool_limits(cores, "blas"):
@@ -149,6 +150,16 @@ def _check_labels(recordings: Sequence[Labelled] | Sequence[Example]) -> None:
         raise UsageError("the labels hold one class only: there is no seizure-free EEG, and no rejected event")
     if seizures < LEAST_SEIZURES:
         raise UsageError(f"too few seizures: there is {seizures}, and it takes {LEAST_SEIZURES} to fit and to test")
+
+
+def _warn_of_clips(method: Method, examples: Sequence[Example]) -> None:
+    clips = [each for each in examples if spans.total(each.seizures) > 0.75 * each.eeg.info.duration_s]
+    if clips and isinstance(method, Hybrid) and not method.published:
+        log.warning(
+            "%d files are nearly all seizure, so hybrid finds no background in them to measure it against; "
+            "use longer recordings, or --published",
+            len(clips),
+        )
 
 
 def _split(method: Method, examples: Sequence[Example]) -> tuple[str, list[Fold]]:

@@ -36,15 +36,14 @@ def add_train(commands: Any) -> None:
     options.add_workers(parser)
     options.add_channels(parser)
     add = parser.add_argument_group("hybrid").add_argument
-    add("--epoch", dest="epoch_s", type=float, metavar="S", help="2 to 60 (default: 5)")
+    add("--epoch", dest="epoch_s", type=int, metavar="S", help="2 to 60 (default: 5)")
     add("--ica", action="store_true", default=None, help="first take out eye and heart components")
     add("--no-topology", dest="topology", action="store_false", default=None, help="leave out the landscape")
     add(
-        "--no-relative",
-        dest="relative",
-        action="store_false",
+        "--published",
+        action="store_true",
         default=None,
-        help="leave out the features against each recording's background, as published",
+        help="each channel's own levels, as published; for clips too short to have a background",
     )
     options.add_patients(parser)
     options.add_reading(parser)
@@ -52,10 +51,10 @@ def add_train(commands: Any) -> None:
 
 def _train(arguments: argparse.Namespace) -> int:
     check_choice("detector to train", arguments.detector, FITTED_DETECTORS)
-    chosen = {name: getattr(arguments, name) for name in ("epoch_s", "ica", "topology", "relative")}
+    chosen = {name: getattr(arguments, name) for name in ("epoch_s", "ica", "topology", "published")}
     chosen = {name: value for name, value in chosen.items() if value is not None}
     if chosen and arguments.detector != "hybrid":
-        raise UsageError("--epoch, --ica, --no-topology and --no-relative are for hybrid alone")
+        raise UsageError("--epoch, --ica, --no-topology and --published are for hybrid alone")
     settings, output = options.settings_from(arguments), arguments.output
     _check_output(output)
 

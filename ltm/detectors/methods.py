@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ltm.detectors.classifiers import Forest, Neighbours, SupportVectors
 from ltm.detectors.usable import usable_windows
@@ -21,21 +22,24 @@ from ltm.kernels.order import quantiles
 MAX_CHANNELS = 128
 
 _BACKGROUND_CHUNKS = 24
+_MOST_ACTIVE = (3, 9)
+_ICTAL_BANDS = slice(1, 6)  # 2 to 18 Hz
+_KNN_REACH = 3  # intervals to either side
 
 
 @dataclass(frozen=True)
 class Hybrid:
-    epoch_s: float = topology.EPOCH_S
+    epoch_s: int = topology.EPOCH_S
     topology: bool = True
     ica: bool = False
-    relative: bool = True  # also each measure against the recording's own background, by the rank of its channel
+    published: bool = False  # each channel's own levels, in place of the most active channels' against the background
 
     name, classifier, patient_specific = "hybrid", Forest, False
     channels = hybrid.CHANNELS
 
     def __post_init__(self) -> None:
-        if not 2 <= self.epoch_s <= 60 or self.epoch_s % 0.5:
-            raise UsageError(f"an epoch lasts from 2 to 60 s, in steps of 0.5 s, not {self.epoch_s:g} s")
+        if not isinstance(self.epoch_s, int) or not 2 <= self.epoch_s <= 60:
+            raise UsageError(f"an epoch lasts a whole number of seconds from 2 to 60, not {self.epoch_s}")
 
     @property
     def extractor(self) -> hybrid.HybridFeatures:
@@ -52,11 +56,13 @@ class Hybrid:
 
     @property
     def columns(self) -> list[tuple[str, str]]:
-        """The kind of each column, and its channel, rank or scale."""
-        columns = [(measure, channel) for channel in self.channels for measure in hybrid.MEASURES]
-        if self.relative:
-            ranks = range(len(self.channels), 0, -1)
-            columns += [(f"{measure} against background", f"rank {n}") for n in ranks for measure in hybrid.MEASURES]
+        """The kind of each column, and the channels or the scale that it is of."""
+        if self.published:
+            columns = [(measure, channel) for channel in self.channels for measure in hybrid.PUBLISHED]
+        else:
+            kinds = [f"{level} against background" for level in hybrid.LEVELS] + list(hybrid.SHAPES)
+            kinds += [f"{level} against rms" for level in hybrid.LEVELS[:-1]]
+            columns = [(kind, f"{count} most active channels") for count in _MOST_ACTIVE for kind in kinds]
         return columns + [("landscape", f"{scale:.2f}") for scale in topology.SCALES if self.topology]
 
     @property
@@ -64,16 +70,19 @@ class Hybrid:
         return len(self.columns)
 
     def background(self, eeg: Eeg, features: Features) -> np.ndarray:
-        """Channel × measure: the lower quartile, which holds until seizures fill three quarters of the recording."""
+        """Channel × measure: each level's lower quartile, which holds until seizures fill three quarters of the time."""
         array = features["hybrid/values"]
         chunks = range(0, array.chunk_count, math.ceil(array.chunk_count / _BACKGROUND_CHUNKS))
-        return quantiles(np.concatenate([_usable(self, eeg, features, *array.chunk_range(i)) for i in chunks]), 0.25)[0]
+        values = np.concatenate([_usable(self, eeg, features, *array.chunk_range(chunk)) for chunk in chunks])
+        background = quantiles(values, 0.25)[0]
+        background[:, len(hybrid.LEVELS) :] = 0
+        return background
 
     def rows(self, eeg: Eeg, features: Features, background: np.ndarray, first: int, last: int) -> np.ndarray:
-        values = _usable(self, eeg, features, first, last)
-        parts = [_filled(values)]
-        if self.relative:
-            parts.append(np.sort(_filled(values - background), axis=1))
+        if self.published:
+            parts = [_filled(_usable(self, eeg, features, first, last, "published"))]
+        else:
+            parts = _of_most_active(_filled(_usable(self, eeg, features, first, last) - background))
         if self.topology:
             parts.append(features["hybrid/landscape"].read(first, last))
         rows = np.hstack([part.reshape(last - first, -1) for part in parts])
@@ -106,10 +115,14 @@ class Knn:
         return None
 
     def rows(self, eeg: Eeg, features: Features, background: None, first: int, last: int) -> np.ndarray:
-        eeg_moments = _filled(_usable(self, eeg, features, first, last))
-        moments = np.concatenate([eeg_moments, features["knn/ecg"].read(first, last)[:, None]], axis=1)
-        moments[..., 1] = np.log(moments[..., 1] + 1e-6)
-        return moments.reshape(last - first, -1)
+        """The logarithm of each moment's mean square over the usable intervals around this one."""
+        low, high = max(0, first - _KNN_REACH), min(features["knn/values"].layout.length, last + _KNN_REACH)
+        moments = [_filled(_usable(self, eeg, features, low, high) ** 2), features["knn/ecg"].read(low, high) ** 2]
+        squares = np.hstack([each.reshape(high - low, -1) for each in moments])
+        padding = (low - first + _KNN_REACH, last + _KNN_REACH - high), (0, 0)
+        around = sliding_window_view(np.pad(squares, padding, constant_values=np.nan), 2 * _KNN_REACH + 1, axis=0)
+        rows = np.log(np.nansum(around, axis=2) / np.maximum((~np.isnan(around)).sum(axis=2), 1) + 1e-12)
+        return np.where(np.isnan(around[..., _KNN_REACH]), np.nan, rows).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -162,9 +175,9 @@ def is_scorable(rows: np.ndarray) -> np.ndarray:
     return ~np.isnan(rows[:, 0])
 
 
-def _usable(method: Method, eeg: Eeg, features: Features, first: int, last: int) -> np.ndarray:
+def _usable(method: Method, eeg: Eeg, features: Features, first: int, last: int, name: str = "values") -> np.ndarray:
     """Window × channel × measure, with NaN for each unusable channel."""
-    array = features[f"{method.name}/values"]
+    array = features[f"{method.name}/{name}"]
     usable = usable_windows(features, grid_of(array), first, last)[:, channel_places(eeg, method.channels)]
     return np.where(usable[..., None], array.read(first, last), np.float32("nan"))
 
@@ -176,6 +189,16 @@ def _filled(values: np.ndarray) -> np.ndarray:
     filled = np.where(known[..., None], values, means.astype(np.float32))
     filled[~is_analysed(known)] = np.nan
     return filled
+
+
+def _of_most_active(values: np.ndarray) -> list[np.ndarray]:
+    """Means over the channels that have risen most, wherever they lie: each person's seizures have their own place."""
+    order = np.argsort(-values[..., _ICTAL_BANDS].mean(axis=2), axis=1)
+    ranked, rms, parts = np.take_along_axis(values, order[..., None], axis=1), len(hybrid.LEVELS) - 1, []
+    for count in _MOST_ACTIVE:
+        means = ranked[:, :count].mean(axis=1)
+        parts += [means, means[:, :rms] - means[:, rms, None]]
+    return parts
 
 
 def _check_channels(channels: tuple[str, ...]) -> None:

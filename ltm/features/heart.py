@@ -19,7 +19,7 @@ DURING_S = 300.0
 
 _LEAST_RATE_HZ = 60
 _MOST_LEADS = 3
-_BAND_HZ = (0.5, 60.0)
+_BAND_HZ = (0.0, 60.0)
 _LONGEST_INTERVAL_S = 3.0  # a longer pause cannot be told from a lost lead
 _LEAST_COVER = 0.5  # of a window, by intervals between clear beats
 _FAINT_STEPS, _STEADY = 5, 1.35

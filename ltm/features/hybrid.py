@@ -1,7 +1,8 @@
-"""The spectral and topological features of each epoch (Zadvornyi)."""
+"""The spectral and topological features of each epoch (Zadvornyi), and finer ones that carry over between people."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,16 +14,23 @@ from ltm.features.heart import ecg_leads
 from ltm.features.ica import without_eyes_and_heart
 from ltm.features.resampled import derivations, resampled
 from ltm.features.topology import BAND_HZ, CHANNELS, RATE_HZ, SCALES, SPECTRUM_HZ
+from ltm.kernels import spectra
+from ltm.kernels.lanes import to_bundles
 from ltm.store.arrays import Layout
 
 BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 50))
-# All in dB, so that a change of scale is a shift.
-MEASURES = (*(f"{low}-{high} Hz" for low, high in BANDS_HZ), "line length", "variance")
+PUBLISHED = (*(f"{low}-{high} Hz" for low, high in BANDS_HZ), "line length", "variance")  # all in dB
+# Levels are logarithms of µV, so a change of scale is a shift. Shapes are free of scale.
+FINE_BANDS = tuple(f"{low / 2:g}-{high / 2:g} Hz" for low, high in pairwise(spectra.BAND_EDGES))
+LEVELS = (*FINE_BANDS, "line length", "quietest half second", "rms")
+SHAPES = ("rhythm", "period", "peak share", "peak frequency", "steadiness", "kurtosis", "skewness", "crest")
+
+_TINY = 1e-6
 
 
 @dataclass(frozen=True)
 class HybridFeatures:
-    epoch_s: float
+    epoch_s: int
     topology: bool
     ica: bool
     version: int = 1
@@ -32,9 +40,10 @@ class HybridFeatures:
         return Grid.over(eeg.info.span_s, self.epoch_s, self.epoch_s)
 
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
-        grid = self.grid(eeg)
+        grid, channel = self.grid(eeg), {"channel": len(CHANNELS)}
         layouts = {
-            "values": window_layout(grid, {"channel": len(CHANNELS), "measure": len(MEASURES)}, resolution=2**-7)
+            "values": window_layout(grid, {**channel, "measure": len(LEVELS) + len(SHAPES)}),
+            "published": window_layout(grid, {**channel, "published_measure": len(PUBLISHED)}, resolution=2**-7),
         }
         if self.topology:
             layouts["landscape"] = window_layout(grid, {"scale": len(SCALES)}, resolution=2**-15)
@@ -47,13 +56,47 @@ class HybridFeatures:
             lead = ecg_leads(reader.eeg.info)[:1]
             signals = without_eyes_and_heart(signals, resampled(reader.source, lead, *stretch)[0] if lead else None)
         epochs = signals.reshape(len(CHANNELS), last - first, -1).swapaxes(0, 1)
-        spectra = topology.spectra_db(epochs)
-        firsts = np.searchsorted(SPECTRUM_HZ, [low for low, _ in BANDS_HZ])
-        bands = np.add.reduceat(spectra, firsts, axis=2) / np.diff(firsts, append=len(SPECTRUM_HZ))
-        line_length = 20 * np.log10(np.abs(np.diff(epochs)).mean(axis=2) + 1e-3)
-        out = {"values": np.dstack([bands, line_length, 10 * np.log10(epochs.var(axis=2) + 1e-6)])}
+        welch_db = topology.spectra_db(epochs)
+        out = {"values": _levels_and_shapes(signals, epochs), "published": _published(epochs, welch_db)}
         if self.topology:
             out["landscape"] = np.full((last - first, len(SCALES)), np.nan)
-            for epoch in np.flatnonzero(~np.isnan(spectra).any(axis=(1, 2))):
-                out["landscape"][epoch] = topology.landscape(topology.persistence_diagram(spectra[epoch]))
+            for epoch in np.flatnonzero(~np.isnan(welch_db).any(axis=(1, 2))):
+                out["landscape"][epoch] = topology.landscape(topology.persistence_diagram(welch_db[epoch]))
         return out
+
+
+def _published(epochs: np.ndarray, welch_db: np.ndarray) -> np.ndarray:
+    firsts = np.searchsorted(SPECTRUM_HZ, [low for low, _ in BANDS_HZ])
+    bands = np.add.reduceat(welch_db, firsts, axis=2) / np.diff(firsts, append=len(SPECTRUM_HZ))
+    line_length = np.abs(np.diff(epochs)).mean(axis=2)
+    return np.dstack([bands, 20 * np.log10(line_length + _TINY), 10 * np.log10(epochs.var(axis=2) + _TINY)])
+
+
+def _levels_and_shapes(signals: np.ndarray, epochs: np.ndarray) -> np.ndarray:
+    """Epoch × channel × measure; NaN for an epoch that is not wholly recorded."""
+    windows = _window_measures(signals, len(epochs))
+    squares = epochs * epochs
+    variance = squares.mean(axis=2) + _TINY
+    values = [
+        *np.log(windows[: spectra.BANDS] + _TINY).mean(axis=3) / 2,
+        np.log(np.abs(np.diff(epochs)).mean(axis=2) + _TINY),
+        np.log(squares.reshape(*variance.shape, -1, RATE_HZ // 2).mean(axis=3).min(axis=2) + _TINY) / 2,
+        np.log(variance) / 2,
+        windows[spectra.RHYTHM].mean(axis=2),
+        np.log(windows[spectra.PERIOD] + _TINY).mean(axis=2),
+        windows[spectra.PEAK_SHARE].mean(axis=2),
+        np.log(windows[spectra.PEAK_BIN] + _TINY).mean(axis=2),
+        windows[spectra.STEADINESS, ..., -2:].mean(axis=2),  # each is against the window 2 s earlier
+        np.log((squares * squares).mean(axis=2) / variance**2 + _TINY),
+        np.abs((squares * epochs).mean(axis=2)) / variance**1.5,
+        np.log(np.ptp(epochs, axis=2) / np.sqrt(variance) + _TINY),
+    ]
+    return np.where(np.isnan(variance)[..., None], np.nan, np.dstack(values))
+
+
+def _window_measures(signals: np.ndarray, epochs: int) -> np.ndarray:
+    """Measure × epoch × channel × window, of the windows of 2 s that lie within each epoch, a second apart."""
+    seconds = signals.shape[1] // RATE_HZ
+    packed = to_bundles(np.pad(np.nan_to_num(signals), ((0, 0), (0, RATE_HZ))))
+    measures = np.concatenate(list(spectra.second_spectra(packed, 0, seconds)[1]), axis=2)[..., : len(signals)]
+    return measures.reshape(len(measures), epochs, -1, len(signals))[:, :, :-1].swapaxes(2, 3)

@@ -16,7 +16,7 @@ BAND_HZ = (1.0, 50.0)
 SPECTRUM_HZ = np.arange(1, 51)
 CHANNELS = tuple("-".join(pair) for pair in LONGITUDINAL)
 SCALES = np.linspace(0, 1, 100)  # where the landscape is sampled
-EPOCH_S = 5.0
+EPOCH_S = 5
 
 _FLOOR_DB = -60.0  # of µV²/Hz; only a flat channel gets there
 _MOST_POINTS = 64

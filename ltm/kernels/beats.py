@@ -15,7 +15,7 @@ _REFRACTORY_S = 0.2
 _LEVEL_PIECES = 4  # to either side
 _LEAST_SHARE = 0.3  # of the local height of beats
 _LEAST_CONTRAST = 6.0  # against the envelope's lower quartile; the peaks of noise reach about 3
-_LARGEST_STEP = 0.8
+_LARGEST_STEP = 0.7
 
 
 @dataclass(frozen=True)

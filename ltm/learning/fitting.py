@@ -1,12 +1,12 @@
 """Fit a method's classifier with scikit-learn, and keep only its arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ltm.detectors.classifiers import NEIGHBOURS, Forest, Neighbours, SupportVectors
+from ltm.detectors.classifiers import NEIGHBOURS, Classifier, Forest, Neighbours, SupportVectors
 from ltm.detectors.methods import Hybrid, Knn, Method
 from ltm.detectors.model import Model
 from ltm.errors import LtmError
@@ -14,6 +14,7 @@ from ltm.features.extras import optional
 from ltm.learning.examples import Fold, Sample, draw_sample
 
 NEEDS = {"hybrid": ("sklearn", "imblearn"), "knn": (), "filterbank": ("sklearn",)}
+FOREST_OPTIONS = {"min_samples_leaf": 3, "max_samples": 0.5, "random_state": 0}
 
 _MOST_WINDOWS = {"hybrid": (5000, 40_000), "knn": (3000, 9000), "filterbank": (1500, 3500)}  # ictal, background
 _TREES, _TUNING_TREES, _TUNING_FOLDS = 100, 30, 3
@@ -25,21 +26,21 @@ class TooFewWindows(LtmError):
 
 
 def fit_model(method: Method, folds: Sequence[Fold], workers: int = 1) -> Model:
-    """To all of the folds. They only matter to `hybrid`, whose threshold is tuned across them."""
+    """To all of the folds. The threshold is tuned across them, on windows that the tuning's fits have not seen."""
     sample = draw_sample(method, folds, *_MOST_WINDOWS[method.name])
     _check_classes(sample)
     patients = tuple(sorted({example.patient for fold in folds for example in fold}))
     if isinstance(method, Hybrid):
         forest, importance = fit_forest(sample, _TREES, workers)
-        about = {"importance": _importance(method, importance)}
-        return Model(method, forest, _tuned_threshold(sample, workers), patients, about)
+        threshold = _tuned_threshold(sample, lambda part: fit_forest(part, _TUNING_TREES, workers)[0])
+        return Model(method, forest, threshold, patients, {"importance": _importance(method, importance)})
     if isinstance(method, Knn):
         # The ECG must speak for both classes, or its mere presence would tell them apart.
         with_ecg = ~np.isnan(sample.rows[:, -1])
         if min(with_ecg[sample.ictal].mean(), with_ecg[~sample.ictal].mean()) < 0.5:
             method, sample.rows[:, -2:] = replace(method, ecg_order=0), np.nan
-        return Model(method, fit_neighbours(sample), 0.45, patients)  # three of the six
-    return Model(method, fit_support_vectors(sample), 0.5, patients)
+    fit = fit_neighbours if isinstance(method, Knn) else fit_support_vectors
+    return Model(method, fit(sample), _tuned_threshold(sample, fit), patients)
 
 
 def fit_forest(sample: Sample, trees: int, workers: int = 1) -> tuple[Forest, np.ndarray]:
@@ -49,7 +50,9 @@ def fit_forest(sample: Sample, trees: int, workers: int = 1) -> tuple[Forest, np
     if not len(varied):
         raise TooFewWindows("every window has the same features")
     rows, ictal = rebalanced(((sample.rows - centre) / spread)[:, varied], sample.ictal, sample.rejected)
-    fitted = optional("sklearn.ensemble").RandomForestClassifier(trees, n_jobs=workers, random_state=0).fit(rows, ictal)
+    fitted = (
+        optional("sklearn.ensemble").RandomForestClassifier(trees, **FOREST_OPTIONS, n_jobs=workers).fit(rows, ictal)
+    )
     importance = np.zeros(len(centre))
     importance[varied] = fitted.feature_importances_
     return Forest(centre, spread, *forest_arrays(fitted, varied)), importance
@@ -108,19 +111,17 @@ def best_threshold(scores: np.ndarray, ictal: np.ndarray, weight: np.ndarray) ->
     return float(best[len(best) // 2])
 
 
-def _tuned_threshold(sample: Sample, workers: int) -> float:
-    """From scores of training folds that a smaller forest has not seen; 0.5 where there are too few for that."""
+def _tuned_threshold(sample: Sample, fit: Callable[[Sample], Classifier]) -> float:
+    """0.5 where the folds are too few to hold one out."""
     scores, groups = np.full(len(sample.rows), np.nan), sample.fold % _TUNING_FOLDS
     for group in np.unique(groups):
         rest = sample.take(groups != group)
         if min(rest.ictal.sum(), (~rest.ictal).sum()) >= NEIGHBOURS:
-            scores[groups == group] = fit_forest(rest, _TUNING_TREES, workers)[0].score(sample.rows[groups == group])
-    scored = ~np.isnan(scores)
-    return (
-        best_threshold(scores[scored], sample.ictal[scored], sample.weight[scored])
-        if sample.ictal[scored].any()
-        else 0.5
-    )
+            scores[groups == group] = fit(rest).score(sample.rows[groups == group])
+    scored = sample.take(~np.isnan(scores))
+    if scored.ictal.all() or not scored.ictal.any():
+        return 0.5
+    return best_threshold(scores[~np.isnan(scores)], scored.ictal, scored.weight)
 
 
 def _check_classes(sample: Sample) -> None:
