@@ -2,26 +2,32 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from support import screened
+from support import screened, simulated_eeg, write_edf
 
 from ltm.clinical.outcome import load_outcomes
 from ltm.events import Event
 from ltm.learning.memory import resemblances
-from ltm.simulation.recording import Episode, simulate
+from ltm.simulation.recording import Episode
 from ltm.store.decisions import Decision
 from ltm.store.results import ResultsFolder
 
 NIGHTS = {
-    "first": [Episode("muscle", 80, 25), Episode("focal", 200, 30, "T7"), Episode("muscle", 320, 22)],
-    "second": [Episode("muscle", 80, 28), Episode("focal", 200, 26, "T7"), Episode("generalised", 320, 25)],
+    "first": [Episode("chewing", 80, 25), Episode("focal", 200, 30, "T7"), Episode("chewing", 320, 22)],
+    "second": [Episode("chewing", 80, 28), Episode("focal", 200, 26, "T7"), Episode("generalised", 320, 25)],
 }
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("memory")
+    chewing = simulated_eeg(30, [Episode("chewing", 0, 30)]) - simulated_eeg(30)
     for seed, (name, episodes) in enumerate(NIGHTS.items()):
-        simulate(folder / f"ann/{name}.edf", 400, episodes, seed=seed, ecg=False)
+        eeg = simulated_eeg(400, [each for each in episodes if each.kind != "chewing"], seed=seed)
+        for each in episodes:
+            if each.kind == "chewing":  # one person's way of chewing, of varying length and strength
+                samples = each.duration_s * 256
+                eeg[:, each.onset_s * 256 :][:, :samples] += chewing[:, -samples:] * each.duration_s / 25
+        write_edf(folder / f"ann/{name}.edf", eeg)
     screened(folder / "ann", folder / "results")
     return ResultsFolder.open(folder / "results")
 
@@ -53,7 +59,8 @@ def test_nothing_is_demoted_until_something_is_rejected(results):
 
 
 def test_an_event_as_like_a_confirmed_one_as_a_rejected_one_keeps_its_place(results):
-    assert demoted(results, {80: "rejected", 320: "confirmed"}) == {}
+    assert ("second.edf", 80) in demoted(results, {320: "rejected"})
+    assert demoted(results, {320: "rejected", 80: "confirmed"}) == {}
 
 
 def test_lost_features_demote_nothing(results, tmp_path):

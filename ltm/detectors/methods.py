@@ -70,7 +70,7 @@ class Hybrid:
         return len(self.columns)
 
     def background(self, eeg: Eeg, features: Features) -> np.ndarray:
-        """Channel × measure: each level's lower quartile, which holds until seizures fill three quarters of the time."""
+        """Channel × measure: each level's lower quartile, which holds until three quarters is seizure."""
         array = features["hybrid/values"]
         chunks = range(0, array.chunk_count, math.ceil(array.chunk_count / _BACKGROUND_CHUNKS))
         values = np.concatenate([_usable(self, eeg, features, *array.chunk_range(chunk)) for chunk in chunks])

@@ -24,9 +24,9 @@ from ltm.store.results import ResultsFolder
 _BEFORE_S, _BODY_S, _AFTER_S = 60, 120, 20
 _BANDS = [place for place, name in enumerate(LEVELS) if name.endswith("Hz")]
 _RMS, _RHYTHM, _PEAK = (MEASURES.index(name) for name in ("rms", "rhythm", "log_peak_hz"))
-_REACH = (1.3, 2.0)  # the least and the most, in the units of `_point`
+_REACH = (1.0, 1.5)  # the least and the most, in the units of `_point`
 _NEIGHBOURS = 3
-_MARGIN = 1.5  # how much further the nearest confirmed seizure must be
+_MARGIN = 2.0  # how much further the nearest confirmed seizure must be
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,12 @@ def _point(folder: Path, fingerprint: str, channels: tuple[str, ...], span: Span
 
     Each is scaled so that 1 is a difference which a reader would notice. `fingerprint` only keys the cache.
     """
+    if not channels:  # it was skipped or failed, whatever was decided on it before
+        return None
     features, onset, stop = Features(folder / "features"), math.floor(span[0]), math.ceil(span[1])
-    during = _typical(features, onset, min(stop, onset + _BODY_S))
-    before, after = _typical(features, onset - _BEFORE_S, onset - 2), _typical(features, stop + 2, stop + _AFTER_S)
+    during, highest = quantiles(_usable(features, onset, min(stop, onset + _BODY_S)), 0.5, 0.9)
+    (before,) = quantiles(_usable(features, onset - _BEFORE_S, onset - 2), 0.5)
+    (after,) = quantiles(_usable(features, stop + 2, stop + _AFTER_S), 0.5)
     rise = during - np.where(np.isnan(before), after, before)
     known = ~np.isnan(rise[_RMS])
     if not known.any():
@@ -123,6 +126,9 @@ def _point(folder: Path, fingerprint: str, channels: tuple[str, ...], span: Span
     character = [
         rise[_RMS, known] @ weights / 0.7,
         *(rise[_BANDS][:, known] @ weights / 1.2),
+        # A seizure may fill only a part of an event, which the median would miss.
+        *((highest - during)[_BANDS][:, known].mean(axis=1) / 0.5),
+        highest[_RHYTHM, known].max() / 0.2,
         during[_PEAK, known] @ weights / 0.7,
         during[_RHYTHM, known] @ weights / 0.2,
         np.nan_to_num(after[_RMS] - before[_RMS])[known] @ weights / 0.7,
@@ -133,11 +139,11 @@ def _point(folder: Path, fingerprint: str, channels: tuple[str, ...], span: Span
     return _Point(folder.name, span, place, np.array(character))
 
 
-def _typical(features: Features, first: int, last: int) -> np.ndarray:
-    """Measure × channel: the median over the usable seconds."""
+def _usable(features: Features, first: int, last: int) -> np.ndarray:
+    """Second × measure × channel, with NaN where a channel is unusable."""
     first, last = max(0, first), max(0, last)
     usable = features["bank/quality"].read(first, last) & UNUSABLE == 0
-    return quantiles(np.where(usable[:, None], features["bank/measures"].read(first, last), np.nan), 0.5)[0]
+    return np.where(usable[:, None], features["bank/measures"].read(first, last), np.nan)
 
 
 def _vectors(points: Sequence[_Point]) -> np.ndarray:

@@ -23,6 +23,7 @@ class Study:
     cohorts: Path  # as build_cohorts.py leaves them
     work: Path  # features and detections are kept here between runs
     workers: int | None = None
+    held_out: Sequence[Path] = ()  # results of `combined` on people that it was not fitted to
 
     def recordings(self, cohort: str, people: str = "*") -> list[Labelled]:
         return find_labelled(sorted((self.cohorts / cohort).glob(people)), [], Settings())[0]
