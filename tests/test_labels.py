@@ -151,6 +151,11 @@ def test_an_ambiguous_table_names_its_cause(tmp_path, content, cause):
         seizures(LabelFinder([saved(tmp_path / "marks.csv", content)]), NIGHT)
 
 
+def test_a_row_without_times_says_that_a_file_is_free_of_seizures(tmp_path):
+    path = saved(tmp_path / "marks.csv", "file,onset,duration,type\nnight.edf,,,background\n")
+    assert seizures(LabelFinder([path]), NIGHT) == []
+
+
 def test_a_time_of_day_that_fits_two_days_or_no_start_is_refused(tmp_path):
     finder = LabelFinder([saved(tmp_path / "marks.csv", "file,onset,duration\nnight.edf,09:00:00,20\n")])
     with pytest.raises(InputError, match="more than one day"):

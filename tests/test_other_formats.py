@@ -1,5 +1,6 @@
 """What MNE reads for us, and BIDS."""
 
+import json
 import pickle
 import struct
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +13,8 @@ import numpy as np
 import pandas as pd
 import pybv
 import pytest
-from scipy.io import savemat
-from support import ELECTRODES, screened, simulated_eeg, table, write_edf
+from scipy.io import loadmat, savemat
+from support import ELECTRODES, run, screened, simulated_eeg, table, write_edf
 
 import ltm
 from ltm.features.physical import physical
@@ -56,13 +57,21 @@ def eeglab(folder):
     return folder / "night.set"
 
 
+def eeglab_in_two_files(folder):
+    path = eeglab(folder)
+    fields = {name: value for name, value in loadmat(path).items() if not name.startswith("_")}
+    fields["data"].astype("<f4").T.tofile(folder / "night.fdt")
+    savemat(path, fields | {"data": "night.fdt"}, appendmat=False)
+    return path
+
+
 def persyst(folder):
     DIGITAL.T.tofile(folder / "night.dat")
     (folder / "night.lay").write_text(
         f"[FileInfo]\nFile=night.dat\nFileType=Interleaved\nSamplingRate={RATE}\nHeaderLength=0\n"
         f"Calibration={STEP_UV}\nWaveformCount=4\nDataType=0\n[ChannelMap]\n"
         + "".join(f"{name}-Ref={number}\n" for number, name in enumerate(NAMES, 1))
-        + "[Patient]\nLast=Lovelace\nSex=f\nHand=r\nBirthDate=12/10/15\nTestDate=03/04/2024\nTestTime=21:30:00\n"
+        + "[Patient]\nLast=Lovelace\nSex=f\nHand=r\nBirthDate=12/10/1815\nTestDate=03/04/2024\nTestTime=21:30:00\n"
     )
     return folder / "night.lay"
 
@@ -98,15 +107,20 @@ def nihon_kohden(folder):
         (brainvision, "int16", START, 1e-9),
         (fif, "float32", START, 1e-4),
         (eeglab, "float64", None, 1e-4),
+        (eeglab_in_two_files, "float32", None, 1e-4),
         (persyst, "int16", START, 1e-9),
         (nicolet, "int16", START, 1e-9),
         (nihon_kohden, "float32", START, 0.05),
     ],
 )
-def test_a_recording_of_several_files_is_one_row_with_its_true_values(tmp_path, write, dtype, start, tolerance_uv):
+def test_a_recording_of_several_files_is_one_row_with_its_true_values(
+    tmp_path, capsys, write, dtype, start, tolerance_uv
+):
     folder = tmp_path / "ann"
     folder.mkdir()
     path = write(folder)
+    assert run("info", path, "--json") == 0
+    assert json.loads(capsys.readouterr().out)["duration_s"] == 10
     source = pickle.loads(pickle.dumps(open_file(path, ReadOptions())))
     assert (source.info.dtype, source.info.start) == (dtype, start)
     assert [(s.label, s.kind) for s in source.info.signals] == list(zip(NAMES, ["eeg"] * 3 + ["ecg"], strict=True))

@@ -71,6 +71,10 @@ NAMED_FORMS = {
     "thousands": "Fp1\tF7\tT3\n" + rows("{:,.2f}", "\t"),
     "titles and empty rows": "Export,,\nRate,256,\n,,\n" + CLEAN.replace("\n", "\n\n", 40) + ",,\n" * 30,
     "a row of units": CLEAN.replace("\n", "\nuV,uV,uV\n", 1),
+    "R's row names": '"Fp1" "F7" "T3"\n' + FRAME.to_csv(sep=" ", header=False),
+    "names typed above": "Fp1, F7, T3\n" + rows("{}", "\t"),
+    "a footer": CLEAN + "End of export\n\n",
+    "a counter that wraps": timed(np.arange(len(TIMES)) % 256, "Sample Index"),
     "a row of dashes": CLEAN.replace("\n", "\n-,-,-\n", 1),
     "units in capitals": CLEAN.replace("T3", "T3 (µV)".upper()),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
@@ -129,6 +133,13 @@ def test_a_line_for_each_channel(tmp_path, save, names):
     assert [signal.label for signal in source.info.signals] == names
     np.testing.assert_array_equal(samples(source).T, values[: len(names)])
     np.testing.assert_array_equal(source.read(Fraction(RATE), 9001, 25000), values[: len(names), 9001:25000])
+
+
+def test_missing_samples_in_one_column_never_shorten_it_silently(read):
+    holed = FRAME[["F7"]].mask((TIMES[:, None] > 2) & (TIMES[:, None] < 3)).to_csv(index=False)
+    assert np.isnan(samples(read(holed))).sum() == RATE - 1
+    with pytest.raises(InputError, match="255 rows after sample 513 are empty"):
+        read(holed.replace('""', ""))
 
 
 def test_a_jump_in_time_is_a_gap_and_dates_give_the_start(read):

@@ -1,7 +1,9 @@
 """`ltm info`."""
 
 import argparse
+import contextlib
 import json
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,7 +31,8 @@ def _info(arguments: argparse.Namespace) -> int:
     if not arguments.file.exists():
         raise UsageError(f"{arguments.file}: no such file")
     settings = options.settings_from(arguments)
-    facts = _facts(open_source(arguments.file, settings.read_options).info, settings)
+    with contextlib.redirect_stdout(sys.stderr):  # one of MNE's readers prints, which would spoil the JSON
+        facts = _facts(open_source(arguments.file, settings.read_options).info, settings)
     print(json.dumps(facts, indent=1) if arguments.json else "\n".join(map(options.printable, _lines(facts))))
     return 0
 

@@ -48,7 +48,8 @@ def sort_columns(names: Sequence[str], head: np.ndarray, clocks: Collection[int]
     # No EEG only ever rises, so such a column keeps time, whatever it is called.
     rising = [place for place in range(len(names)) if _rises(head[:, place])]
     keepers = times + [place for place in rising if place < 2 or place in counters][::-1]
-    signals = [place for place in range(len(names)) if place not in keepers and place not in counters]
+    wrapping = [place for place in counters if (np.diff(head[:, place]) == 1).sum() * 2 > len(head)]
+    signals = [place for place in range(len(names)) if place not in keepers and place not in wrapping]
     return Columns(signals, keepers[0] if keepers else None)
 
 

@@ -37,10 +37,12 @@ def open_with_mne(path: Path, format: str) -> RawSource:
     source = raw_source(path, load, format, _dtype(path, format, raw), jumps)
     # A cut file fails now, and not after hours of work.
     source.read(source.info.signals[0].rate_hz, max(0, raw.n_times - 1), raw.n_times)
+    repairs = list(source.info.repairs)
     if untimed:
-        note = f"recording was restarted {untimed} times at no usable time; later clock times may be early"
-        source = replace(source, info=replace(source.info, repairs=(*source.info.repairs, note)))
-    return source
+        repairs.append(f"recording was restarted {untimed} times at no usable time; later clock times may be early")
+    if format == "BrainVision" and len(companions(path)) < 2:
+        repairs.append("it has no marker file, so its start and any pauses are unknown")
+    return replace(source, info=replace(source.info, repairs=tuple(repairs)))
 
 
 @lru_cache(maxsize=4)
@@ -50,7 +52,8 @@ def _read_header(path: Path, format: str, _stamp: tuple) -> Any:
 
     extra = {"ch_type": "eeg"} if format == "Nicolet" else {}
     try:
-        return getattr(mne.io, _READERS[format])(path, preload=False, verbose="error", **extra)
+        with mne.use_log_level("error"):
+            return getattr(mne.io, _READERS[format])(path, preload=False, **extra)
     except FileNotFoundError as error:
         raise InputError(path, f"a file that belongs to it is missing: {error.filename or error}") from error
     except Exception as error:  # MNE raises whatever its parsers do

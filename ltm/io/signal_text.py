@@ -93,7 +93,9 @@ class _Scan:
             rows = self.layout.parse(lines[chosen])
         except BadLine as error:
             place = chosen.start + error.index
-            if place < len(lines) - 1:  # a whole line is followed by at least an empty one
+            is_cut = place == len(lines) - 1  # a whole line is followed by at least an empty one
+            is_last = offset + size == self.path.stat().st_size and not any(lines[place + 1 :])
+            if not is_cut and not (is_last and lines[place][:1].isalpha()):
                 raise InputError(self.path, f"line {self.lines + place + 1:,}: {error}") from error
             chosen = slice(chosen.start, place)
             rows = self.layout.parse(lines[chosen])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ltm.errors import InputError
+from ltm.io.electrodes import electrodes
 from ltm.io.numbers import decimal_mark, looks_numeric, parse_number
 from ltm.io.tables import clean_cell, is_blank
 from ltm.io.time_column import clock_seconds, is_clock
@@ -64,16 +65,19 @@ class TextLayout:
         values = np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2, converters=converters)
         if values.shape[1] != self.width:
             raise ValueError("another width")
+        if self.width == 1 and len(values) < len(lines) - 1:
+            raise ValueError("in a single column, a blank line may be a missing sample")
         return values[:, self.used]
 
     def _parse_by_cell(self, lines: Sequence[str]) -> Rows:
         rows: list[list[float]] = []
         hollow = []
         for index, line in enumerate(lines):
-            if not line.strip(" \x1a\0") or line.lstrip().startswith(_COMMENTS):
+            is_filler = not line.strip(" \x1a\0") and (self.width > 1 or index == len(lines) - 1)
+            if is_filler or line.lstrip().startswith(_COMMENTS):
                 continue
-            cells = split_line(line, self.delimiter)
-            if not any(cells):
+            cells = split_line(line.rstrip("\x1a\0"), self.delimiter)
+            if not any(cells) and line != '""':  # which is how pandas writes NaN in a single column
                 hollow.append(len(rows))
             elif cells != self.names:  # files that were joined repeat their header
                 try:
@@ -122,14 +126,19 @@ def find_layout(path: Path, lines: Sequence[str]) -> TextLayout:
     first = next((at for at, line in enumerate(lines) if _is_samples(line, delimiter, numeric, clocks)), None)
     if first is None or not any(any(columns[at]) for at in numeric):
         raise InputError(path, "it holds no table of numbers")
-    numbering = [cell for cell in split_line(lines[first], delimiter) if cell]
-    if len(numbering) > 1 and numbering in ([str(n + base) for n in range(len(numbering))] for base in (0, 1)):
-        first, names, units = first + 1, [""] * width, [""] * width  # pandas heads unnamed columns 0, 1, 2
+    if _numbers_the_columns(split_line(lines[first], delimiter)):
+        first, names, units = first + 1, [""] * width, [""] * width
     else:
         names, units = _header(lines[:first], delimiter, width)
     numeric = [at for at in numeric if names[at] or any(columns[at])]
     mark = _mark([cell for at in numeric for cell in columns[at] if cell])
     return TextLayout(delimiter, mark, width, sorted(numeric + clocks), clocks, names, units, first)
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """As pandas heads columns that have no names: 0, 1, 2."""
+    numbers = [cell for cell in cells if cell]
+    return len(cells) > 1 and numbers in ([str(n + base) for n in range(len(numbers))] for base in (0, 1))
 
 
 def _delimiter(path: Path, sample: Sequence[str], lines: Sequence[str]) -> str:
@@ -142,7 +151,7 @@ def _delimiter(path: Path, sample: Sequence[str], lines: Sequence[str]) -> str:
             return 0
         if delimiter in "\t;|":  # commas and spaces may stand within a number; these may not
             return np.inf
-        return float(np.mean([sum(row) - 2 * (len(row) - sum(row)) * (delimiter == ",") / len(row) for row in clean]))
+        return sum(map(sum, clean)) / len(clean)
 
     spaced_commas = all(re.fullmatch(r"\s*[-+\deE]+(,[-+\deE]+)?(\s+[-+\deE]+(,[-+\deE]+)?)+\s*", x) for x in sample)
     best = " " if spaced_commas else max(_DELIMITERS, key=fit)
@@ -180,13 +189,7 @@ def _header(above: Sequence[str], delimiter: str, width: int) -> tuple[list[str]
     """Names and units, from the nearest rows above the samples that have a cell for most columns."""
     names, units = [""] * width, [""] * width
     for line in reversed(above):
-        text = line.lstrip("#% ")
-        cells = split_line(text, delimiter)
-        if delimiter == " " and len(cells) != width:  # names such as "EEG Fp1" and "Fp1 (uV)"
-            cells = re.findall(r"(?:(?:EEG|POL) )?\S+(?: [(\[]\S+[)\]])?", text)
-        if len(cells) == width - 1 and all(cells) and width > 2 and text.startswith('"'):
-            cells = ["row", *cells]  # R gives its row names no heading
-        cells += [""] * (len(cells) == width - 1)
+        cells = _headings(line.lstrip("#% "), delimiter, width)
         if len(cells) < width or any(cells[width:]) or sum(map(bool, cells)) * 2 < width:
             continue
         cells = [cell.strip("'") for cell in cells[:width]]
@@ -195,6 +198,18 @@ def _header(above: Sequence[str], delimiter: str, width: int) -> tuple[list[str]
             return cells, units
         units = ["" if is_blank(cell) else cell for cell in cells]
     return names, units
+
+
+def _headings(text: str, delimiter: str, width: int) -> list[str]:
+    cells = split_line(text, delimiter)
+    if len(cells) == width - 1 and all(cells) and text.startswith('"'):
+        return ["row", *cells]  # R gives its row names no heading
+    if len(cells) != width:
+        # Names such as "EEG Fp1" and "Fp1 (uV)" among spaces, or names that were typed with another delimiter.
+        words = re.findall(r"(?:(?:EEG|POL) )?[^\s,;]+(?: [(\[]\S+[)\]])?", text)
+        if len(words) == width and (delimiter == " " or any(map(electrodes, words))):
+            return words
+    return [*cells, ""] if len(cells) == width - 1 else cells
 
 
 def _is_samples(line: str, delimiter: str, numeric: list[int], clocks: list[int]) -> bool:
