@@ -138,6 +138,12 @@ def test_persysts_notes_on_an_edf_are_no_second_recording(tmp_path):
     assert [row["source"][-5:] for row in screened(tmp_path, tmp_path / "results")[0]] == ["a.edf"]
 
 
+def test_persysts_sample_times_give_gaps(tmp_path):
+    path = persyst(tmp_path)
+    path.write_text(path.read_text() + "[SampleTimes]\n0=77400.000\n400=77402.000\n800=77464.000\n")
+    assert open_file(path, ReadOptions()).info.gaps == [(4, 64)]
+
+
 def test_a_restart_in_brainvision_is_a_gap(tmp_path):
     path = brainvision(tmp_path)
     with path.with_suffix(".vmrk").open("a") as markers:

@@ -2,10 +2,8 @@
 
 import re
 import shutil
-import sqlite3
 from collections.abc import Mapping
-from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from ltm.archive.heart_cache import HEART, load_trend, with_heart_rate
@@ -15,7 +13,7 @@ from ltm.errors import InputError
 from ltm.export.material import Material
 from ltm.recording import ReadOptions, Source
 from ltm.store.arrays import Array, create_group
-from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.decisions import DecisionLog
 from ltm.store.files import clear, read_seal, seal
 from ltm.store.results import ResultsFolder
 from ltm.store.signals import SignalStore
@@ -36,7 +34,7 @@ def write_results(material: Material, folder: Path) -> None:
         copy.save_covariates(overview.covariates)
     history = [decision for outcome in overview.outcomes for decision in outcome.history]
     if history:
-        _write_decisions(DecisionLog(overview.results.path), DecisionLog(copy.path), history)
+        DecisionLog(copy.path).adopt(history)  # a new file: a copied one would keep the old text in its free pages
     publish(copy)
 
 
@@ -97,16 +95,3 @@ def _write_store(source: Source, path: Path) -> None:
         for chunk in range(array.chunk_count):
             array.write(chunk, source.read(rate_hz, *array.chunk_range(chunk)))
     seal(path, _KEY)
-
-
-def _write_decisions(original: DecisionLog, copy: DecisionLog, history: list[Decision]) -> None:
-    """Into a new file: the pages of a copied one would still hold the text that was changed."""
-    with closing(sqlite3.connect(original.path)) as old:
-        schema = old.execute("SELECT sql FROM sqlite_master WHERE tbl_name = 'decisions' ORDER BY rowid").fetchall()
-        (version,) = old.execute("PRAGMA user_version").fetchone()
-    rows = list(map(asdict, history))
-    with closing(sqlite3.connect(copy.path)) as new, new:
-        for (statement,) in schema:
-            new.execute(statement)
-        new.execute(f"PRAGMA user_version = {version}")
-        new.executemany(f"INSERT INTO decisions ({', '.join(rows[0])}) VALUES (:{', :'.join(rows[0])})", rows)
