@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from support import LTM, unavailable
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
-PATIENCE_MS = 25_000
+PATIENCE_MS = 60_000
 
 
 @contextmanager

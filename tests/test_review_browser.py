@@ -41,7 +41,7 @@ def screening(tmp_path_factory):
     notes[200] += f"+201\x14{MARKUP}\x14\0".encode()
     write_edf(archive / name / f"{name}.edf", simulated_eeg(400, SEIZURES[:1]), tals=[notes])
     (folder / "groups.csv").write_text(f"patient,arm\nann,treated\n{name},{MARKUP}\n")
-    screened(archive, folder / "results", "--covariates", folder / "groups.csv")
+    screened(archive, folder / "results", "--detector", "covariance", "--covariates", folder / "groups.csv")
     return folder
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shlex
 import shutil
 import time
 from dataclasses import replace
@@ -223,7 +224,7 @@ def test_a_gap_is_hatched_and_no_trace_crosses_it(tmp_path):
 def test_a_stay_is_one_queue_and_each_decision_goes_to_its_own_file(tmp_path):
     for hour in (9, 10):
         simulate(tmp_path / f"ann/{hour}.edf", 500, SEIZURES[:1], seed=hour, start=datetime(2024, 3, 4, hour))
-    rows, _ = screened(tmp_path / "ann", tmp_path / "results")
+    rows, _ = screened(tmp_path / "ann", tmp_path / "results", "--detector", "covariance")
     reader = Reader(tmp_path / "results", "10.edf", whole_stay=True)
     assert [item.onset_s for item in reader.review.items] == pytest.approx([200, 3800], abs=5)
     reader.do("decide", "rejected")
@@ -234,10 +235,22 @@ def test_a_stay_is_one_queue_and_each_decision_goes_to_its_own_file(tmp_path):
     assert next(row["source"] for row in rows if row["recording"] == last.recording).endswith("10.edf")
 
 
+def test_a_seizure_that_only_two_files_together_hold_can_be_reviewed(tmp_path):
+    signals = simulated_eeg(840, [Episode("generalised", 412, 16)])
+    write_edf(tmp_path / "ann/1.edf", signals[:, : 420 * 256])
+    write_edf(tmp_path / "ann/2.edf", signals[:, 420 * 256 :], time="09.07.00")
+    _, events = screened(tmp_path / "ann", tmp_path / "results", "--detector", "covariance")
+    reader = Reader(tmp_path / "results", whole_stay=True)
+    assert not events and "Detected 1 seizure" in reader.text("burden") and reader.verdicts == ["", ""]
+    reader.do("decide", "confirmed")
+    reader.do("decide", "confirmed")
+    assert "Confirmed 1 seizure" in reader.text("burden")
+
+
 def test_events_like_a_rejected_one_move_down_and_are_marked(tmp_path):
     episodes = [*SEIZURES, Episode("focal", 1100, 60, "T7")]
     simulate(tmp_path / "ann/night.edf", 1400, episodes, seed=1)
-    screened(tmp_path / "ann", tmp_path / "results")
+    screened(tmp_path / "ann", tmp_path / "results", "--detector", "covariance")
     reader = Reader(tmp_path / "results")
     reader.do("decide", "rejected")
     reader.settle()
@@ -270,3 +283,11 @@ def test_a_fitted_model_has_a_threshold_slider_and_hybrid_its_topology(screening
     assert reader.review.items
     reader.do("rule", "threshold", "1")
     assert not reader.review.items
+
+
+def test_the_demo_ends_with_a_command_that_reviews_its_results(tmp_path, capsys):
+    assert run("demo", "-o", tmp_path / "my demo", "--hours", "0.25") == 0
+    *_, command, folder = (
+        part.strip("'\"") for part in shlex.split(capsys.readouterr().out.splitlines()[-1], posix=False)
+    )
+    assert command == "review" and "simulated_absences.edf" in Reader(folder, kind=WorklistPage).text("table")

@@ -28,6 +28,7 @@ from ltm.views.review.signals import Filters, read_traces, spectrogram
 from ltm.views.review.time_axis import origin_s
 
 _BEFORE_S, _AFTER_S = 30, 90
+_MOST_ON_TRIAL = 200
 
 
 class Beside:
@@ -101,6 +102,8 @@ class Beside:
 
     def _remember_false_alarms(self) -> None:
         review = self.review
+        if review.is_on_trial and len(review.items) > _MOST_ON_TRIAL:  # measuring them all would slow the sliders
+            return
         if "memory" not in self._jobs and self._is_new("memory", review.revision):
             outcomes = review.patient_outcomes()
             if review.resembling or any(d.verdict == "rejected" for each in outcomes for d in each.decisions):

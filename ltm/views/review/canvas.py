@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bokeh.models import ColumnDataSource, CustomJS, Range1d
+from bokeh.models.glyph import Glyph
 from bokeh.plotting import figure
 
 from ltm.views import palette
@@ -22,11 +23,11 @@ HATCHED = {
 class Layer:
     """Glyphs of one kind, a row for each. `columns` are named after the glyph's properties; `told` is for tooltips."""
 
-    def __init__(self, plot: figure, glyph: str, columns: Sequence[str], name: str = "", **fixed: Any) -> None:
+    def __init__(self, plot: figure, glyph: type[Glyph], columns: Sequence[str], name: str = "", **fixed: Any) -> None:
         self._columns = columns
-        self._source = ColumnDataSource({column: [] for column in columns}, name=name or None, syncable=True)
+        self._source = ColumnDataSource({column: [] for column in columns}, name=name or None)
         fields = {column: column for column in columns if column != "told"}
-        self.renderer = getattr(plot, glyph)(source=self._source, **fields, **fixed)
+        self.renderer = plot.add_glyph(self._source, glyph(**fields, **fixed))
 
     def show(self, rows: Sequence[Sequence[Any]]) -> None:
         self._source.data = {column: [row[place] for row in rows] for place, column in enumerate(self._columns)}

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from bokeh.events import Pan, PanEnd, PanStart, Tap
+from bokeh.events import MouseWheel, Pan, PanEnd, PanStart, Tap
 from bokeh.models import CustomJS, Range1d
 from bokeh.models.annotations.geometry import BoxAnnotation
+from bokeh.models.glyphs import MultiLine, Quad, Segment, Text
 
 from ltm import spans
 from ltm.errors import LtmError
@@ -50,16 +51,17 @@ class EegView:
         self._drawn: object = None
         plot = self.figure = blank_figure(Range1d(start=-0.1, end=1), min_border=0, outline_line_color=None, name="eeg")
         plot.axis.visible = False
-        self._shades = Layer(plot, "quad", (*BOXES, "fill_color", "fill_alpha"), line_color=None)
-        self._veil = Layer(plot, "quad", BOXES, "veil", **HATCHED, hatch_alpha=0.4, fill_alpha=0.6)
-        self._rules = Layer(plot, "segment", ("x0", "x1", "y0", "y1", "line_color", "line_width"))
-        self._traces = Layer(plot, "multi_line", ("xs", "ys", "line_color"), "traces", line_join="bevel")
+        self._shades = Layer(plot, Quad, (*BOXES, "fill_color", "fill_alpha"), line_color=None)
+        self._veil = Layer(plot, Quad, BOXES, "veil", **HATCHED, hatch_alpha=0.4, fill_alpha=0.6)
+        self._rules = Layer(plot, Segment, ("x0", "x1", "y0", "y1", "line_color", "line_width"))
+        self._traces = Layer(plot, MultiLine, ("xs", "ys", "line_color"), "traces", line_join="bevel")
         texts = ("x", "y", "text", "text_color", "text_align", "text_font_style")
         style = {"text_font_size": "11px", "text_baseline": "middle", "background_fill_color": "#ffffffcc"}
-        self._texts = Layer(plot, "text", texts, "words", **style)
+        self._texts = Layer(plot, Text, texts, "words", **style)
         band = BoxAnnotation(visible=False, fill_color=palette.LEFT, fill_alpha=0.15, syncable=False)
         plot.add_layout(band)
         plot.js_on_event(Tap, action("cursor", "cb_obj.x"))
+        plot.js_on_event(MouseWheel, action("scroll", "-Math.sign(cb_obj.delta)"))
         plot.js_on_event(PanStart, CustomJS(args={"band": band}, code="band.left = band.right = cb_obj.x"))
         plot.js_on_event(Pan, CustomJS(args={"band": band}, code="band.setv({right: cb_obj.x, visible: true})"))
         plot.js_on_event(PanEnd, action("drag", "band.left, cb_obj.x", "band.visible = false", band=band))
@@ -151,7 +153,7 @@ class EegView:
         swings = [_swing(samples.values) for samples in page]
         known = [swing for swing, trace in zip(swings, self.traces, strict=True) if swing and trace.kind == "eeg"]
         if self.sensitivity is None and known:
-            needed = np.median(known) / (2 * pitch_px / _PX_PER_MM)
+            needed = np.percentile(known, 75) / (2 * pitch_px / _PX_PER_MM)
             self.sensitivity = next((s for s in SENSITIVITIES_UV_MM if s >= max(7, needed)), SENSITIVITIES_UV_MM[-1])
         lines = []
         for trace, samples, swing, y in zip(self.traces, page, swings, ys, strict=True):

@@ -25,7 +25,7 @@ _PLAIN: dict[str, Any] = {
     "shared_axes": False,
     "fontsize": {"labels": "11px"},
 }
-_BURDEN_COLOURS = ["#fff7e0", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#993404", "#662506"]
+_BURDEN_COLOURS = ["#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#993404", "#662506"]
 _ON_TAP = """
 const [index] = cb_obj.indices
 if (index === undefined) return
@@ -57,7 +57,7 @@ def channel_spectrogram(data: tuple[np.ndarray, np.ndarray, np.ndarray, Span]) -
     """Seconds from the page's start, frequencies, dB, and the event's span on the same seconds."""
     times, hz, power_db, event = data
     image = hv.Image((times, hz, power_db), ["s from this page", "Hz"], "dB", rtol=0.1)
-    limits = {"xlim": (times[0], times[-1]), "ylim": (0, SPECTROGRAM_HZ), "framewise": True}
+    limits = {"xlim": (times[0], times[-1]), "ylim": (0, SPECTROGRAM_HZ)}
     edges = hv.Segments([(at, 0, at, SPECTROGRAM_HZ) for at in event], ["s from this page", "Hz", "x1", "y1"])
     image = image.opts(cmap="viridis", clim=SPECTRUM_RANGE_DB, yticks=[0, 10, 20, 30], border=4, **limits, **_PLAIN)
     return (image * edges.opts(color="white", line_dash="dashed", default_tools=[])).opts(toolbar=None)
@@ -77,12 +77,12 @@ def burden_map(cells: Sequence[Cell], across: str, unit: str, least: tuple[int, 
     boxes = hv.Rectangles(rows, *dimensions).opts(
         color="burden",
         cmap=_BURDEN_COLOURS,
-        clim=(0, max([1.0, *(cell.burden or 0 for cell in cells)])),
-        clipping_colors={"NaN": "#00000000"},
+        clim=(1e-6, max([1.0, *(cell.burden or 0 for cell in cells)])),
+        clipping_colors={"NaN": "#00000000", "min": "#f7f5ee"},
         colorbar=True,
         colorbar_opts={"width": 10},
         clabel=unit,
-        line_color="white",
+        line_color="#d0d7de",
         tools=[HoverTool(tooltips="@told"), "tap"],
         hooks=[_send_taps],
         **_PLAIN,

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ltm import spans
 from ltm.clinical.decided import decisions_on
 from ltm.clinical.outcome import Outcome
+from ltm.clinical.timeline import Stay
 from ltm.events import SEIZURE_S, Event
 from ltm.learning.memory import Resemblance
 from ltm.spans import Span
@@ -62,15 +64,28 @@ class Item:
         return f"{self.file.entry.recording} {self.decision.mark if self.decision else self.span}"
 
 
-def items_of(file: OpenFile, outcome: Outcome) -> list[Item]:
+def items_of(file: OpenFile, outcome: Outcome, stay: Stay) -> list[Item]:
     """A decision that covers several events is one item."""
     items, first_event = [], dict[str, Event]()
-    for event, decision in zip(outcome.events, decisions_on(outcome.detected_spans, outcome.decisions), strict=True):
+    events = sorted([*outcome.events, *_continued(file, outcome, stay)], key=lambda event: event.onset_s)
+    for event, decision in zip(events, decisions_on([each.span for each in events], outcome.decisions), strict=True):
         if decision:
             first_event.setdefault(decision.mark, event)
         else:
             items.append(Item(file, event, None, event.span))
     return items + [Item(file, first_event.get(each.mark), each, each.span) for each in outcome.decisions]
+
+
+def _continued(file: OpenFile, outcome: Outcome, stay: Stay) -> list[Event]:
+    """Pieces at a file's ends that are too short alone, but count in the stay because the next file goes on."""
+    found = outcome.record.primary
+    if not found or len(stay.members) == 1:
+        return []
+    return [
+        Event(onset_s, round(stop_s - onset_s, 6), found.threshold)
+        for onset_s, stop_s in spans.subtract(found.stubs, outcome.detected_spans)
+        if spans.intersect([(file.at_s + onset_s, file.at_s + stop_s)], stay.events)
+    ]
 
 
 def successor(old: Item, items: Sequence[Item]) -> Item | None:

@@ -7,24 +7,21 @@ from typing import Any
 
 import panel as pn
 
-from ltm import spans
 from ltm.clinical.burden import DAY_S, HOUR_S
-from ltm.detectors.events import threshold_of
 from ltm.errors import UsageError
-from ltm.events import SEIZURE_S, Event, EventRule
+from ltm.events import SEIZURE_S
 from ltm.settings import Settings
 from ltm.store.decisions import Conflict
 from ltm.views import words
 from ltm.views.review import eeg
 from ltm.views.review.beside import Beside
-from ltm.views.review.lanes import hits_and_misses
+from ltm.views.review.facts import Facts
 from ltm.views.review.page import Page
 from ltm.views.review.queue import Item
 from ltm.views.review.review import Review
 from ltm.views.review.site import Visit
 from ltm.views.review.timeline import Timeline
 
-_LISTED = 60  # items around the chosen one
 _GRIP = 0.03  # of the page: a drag that starts this near an event's edge moves the edge
 
 
@@ -35,67 +32,13 @@ class RecordingPage(Page):
     def __init__(self, visit: Visit, recording: str, whole_stay: bool, day: str | None = None) -> None:
         review = self.review = Review(visit.site, visit.reviewer, recording, whole_stay)
         self.timeline, self.eeg = Timeline(review), eeg.EegView(review)
-        self.beside = Beside(review, self.eeg)
+        self.beside, self.facts = Beside(review, self.eeg), Facts(review)
         self.trends_on_show = not review.items and bool(review.files[0].record.recorded)
         self._day = int(day) if day and day.isdecimal() and len(day) < 6 else None
         self._is_idle = False
         figures = {"timeline": self.timeline.figure, "eeg": self.eeg.figure}
         panes = {name: pn.pane.Bokeh(each, sizing_mode="stretch_both", margin=0) for name, each in figures.items()}
         super().__init__(visit, panes | self.beside.places)
-
-    @property
-    def event(self) -> Event | None:
-        item = self.review.selected
-        return item.file.described(self.review.detector, item.event) if item and item.event else None
-
-    @property
-    def leading(self) -> tuple[str, ...]:
-        return self.event.channels if self.event else ()
-
-    def listed(self) -> list[tuple[int, Item]]:
-        first = max(0, min(self.review.place - _LISTED // 2, len(self.review.items) - _LISTED))
-        return list(enumerate(self.review.items[first : first + _LISTED], first + 1))
-
-    def hits_and_misses(self) -> list[int]:
-        return [len(each) for each in hits_and_misses(self.review.reference, self.review.stay.events)]
-
-    @property
-    def rule(self) -> EventRule | None:
-        return self.review.rule(self.review.detector) if self.review.detector else None
-
-    def warnings(self) -> list[str]:
-        return list(dict.fromkeys(code for file in self.review.files for code in file.outcome.warnings))
-
-    def cautions(self) -> list[str]:
-        """What could not be analysed or read."""
-        review, said = self.review, []
-        for file in review.files:
-            if not file.record.primary:
-                said.append(f"{file.entry.name} was not analysed: {file.record.reason}")
-            said += [f"The {part} cannot be shown: {cause}" for part, cause in file.faults.items()]
-        left_out = [each for each in review.patient.outcomes if not each.record.recorded]
-        if review.whole_stay and left_out and review.files[0].record.recorded:
-            said.insert(
-                0, f"{len(left_out)} of this patient's files have no results and are missing here; see the worklist."
-            )
-        return said if len(said) <= 3 else [*said[:2], f"… and {len(said) - 2} more like these."]
-
-    def not_analysed(self) -> str:
-        stay = self.review.stay
-        missing_s = stay.span_s - spans.total(stay.analysed)
-        return f"{words.duration(missing_s)} not analysed" if stay.analysed else "nothing was analysed"
-
-    def short_moment(self, item: Item) -> str:
-        record = self.review.files[0].record
-        clock = record.clock(item.onset_s)
-        return (
-            f"{clock:%d %b %H:%M:%S}"
-            if clock and not record.date_is_placeholder
-            else words.moment(record, item.onset_s)
-        )
-
-    def threshold(self) -> float:
-        return threshold_of(self.review.rule(self.review.detector))
 
     def title(self) -> str:
         entry = self.review.files[0].entry
@@ -104,7 +47,7 @@ class RecordingPage(Page):
     def state(self) -> dict[str, Any]:
         review = self.review
         values: dict[str, object] = {"note": review.selected.note if review.selected else ""}
-        if rule := self.rule:
+        if rule := self.facts.rule:
             values |= {"alpha": log10(rule.alpha), "threshold": rule.threshold or 0}
             values |= {"smoothing_s": rule.smoothing_s, "min_duration_s": rule.min_duration_s}
         modes = {
@@ -121,7 +64,7 @@ class RecordingPage(Page):
 
     def draw(self) -> None:
         self.timeline.expanded, self.timeline.hearts = self.trends_on_show, self.beside.hearts
-        self.eeg.draw(self.leading)
+        self.eeg.draw(self.facts.leading)
         self.timeline.draw(self.eeg.span)
 
     def on_hello(self, sizes: Mapping[str, list[int]]) -> None:
@@ -143,7 +86,7 @@ class RecordingPage(Page):
 
     def on_idle(self) -> None:
         self._is_idle = True
-        self.beside.update(self.leading, self.trends_on_show)
+        self.beside.update(self.facts.leading, self.trends_on_show)
         if following := self.review.next_open(self.review.place):
             self.eeg.prefetch(following)
 
@@ -211,6 +154,9 @@ class RecordingPage(Page):
     def on_page(self, pages: float, seconds: float = 0) -> None:
         self.eeg.go_to(self.eeg.start_s + pages * self.eeg.length_s + seconds)
         self._keep_in_view()
+
+    def on_scroll(self, direction: int) -> None:
+        self.on_page(direction / 10)
 
     def on_to_edge(self, edge: str) -> None:
         if item := self.review.selected:
@@ -311,7 +257,7 @@ class RecordingPage(Page):
 
     def _show_selected(self) -> None:
         if self.review.selected:
-            self.eeg.show_item(self.review.selected, self.leading)
+            self.eeg.show_item(self.review.selected, self.facts.leading)
             self._keep_in_view()
 
     def _keep_in_view(self) -> None:

@@ -13,7 +13,6 @@ from ltm.io.labels import LabelFinder
 from ltm.learning.memory import Resemblance
 from ltm.spans import Span
 from ltm.store.decisions import Conflict, Decision
-from ltm.views import words
 from ltm.views.review.file import OpenFile
 from ltm.views.review.queue import Item, items_of, successor
 from ltm.views.review.site import Site, stamp
@@ -50,6 +49,10 @@ class Review:
         return self.detector in self.trials and any(each and each.rule != self.rule(self.detector) for each in saved)
 
     @property
+    def open_count(self) -> int:
+        return sum(item.is_open for item in self.items)
+
+    @property
     def reference(self) -> list[Span]:
         """Labelled seizures, on the timeline."""
         labelled = [(file.at_s, file.labels.seizures) for file in self.files if file.labels]
@@ -74,14 +77,6 @@ class Review:
             self._spared = self.selected.key if self.selected and not self._is_demoted(self.selected) else ""
             self.resembling = resembling
             self._list()
-
-    def resembled(self, item: Item) -> str:
-        """When the rejected event was that this one looks like."""
-        if item.resembles is None:
-            return ""
-        other = next(each for each in self.patient.outcomes if each.entry.recording == item.resembles.recording)
-        place = "" if other.entry == item.file.entry else f" in {other.entry.name}"
-        return words.moment(other.record, item.resembles.onset_s) + place
 
     def rule(self, detector: str) -> EventRule:
         saved = (file.record.detections[detector].rule for file in self.files if detector in file.record.detections)
@@ -280,7 +275,7 @@ class Review:
         trial = self.trials.get(self.detector)
         self.stay = Stay([(file.seen_by(self.detector, trial), file.at_s) for file in self.files])
         by_file = zip(self.files, self.stay.members, strict=True)
-        self.items = [item for file, (outcome, _) in by_file for item in items_of(file, outcome)]
+        self.items = [item for file, (outcome, _) in by_file for item in items_of(file, outcome, self.stay)]
         for item in self.items if self.resembling else ():
             if item.event and item.is_open:
                 item.resembles = self.resembling.get((item.file.entry.recording, item.event.span))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import FixedTicker, HoverTool, PanTool, Range1d, WheelZoomTool
+from bokeh.models.glyphs import ImageRGBA, MultiLine, Patches, Quad
 
 from ltm import spans
 from ltm.clinical.burden import HOUR_S
@@ -17,17 +18,16 @@ from ltm.spans import Span
 from ltm.views import palette, words
 from ltm.views.peaks import peaks
 from ltm.views.review.canvas import BOXES, HATCHED, Layer, action, blank_figure
+from ltm.views.review.curves import add_heart, add_trends, guide_lines
 from ltm.views.review.file import OpenFile
 from ltm.views.review.lanes import Lane, hits_and_misses, stack
 from ltm.views.review.review import Review
 from ltm.views.review.time_axis import origin_s, set_time_axis
-from ltm.views.review.trends import Trends, aeeg_height
+from ltm.views.review.trends import Trends
 
 SHORTEST_VIEW_S = 5
 _LABELS_PX = 132
-_HEART_BPM = (40, 180)
 _VERDICT_HEIGHTS = {"rejected": 0.35, "unsure": 0.65, "confirmed": 1.0, "": 1.0}  # not by colour alone
-_SIDE_COLOURS = {"left": palette.LEFT, "right": palette.RIGHT, "all": palette.MIDLINE}
 
 
 class Timeline:
@@ -40,15 +40,16 @@ class Timeline:
         plot = self.figure = blank_figure(Range1d(min_interval=SHORTEST_VIEW_S), min_border_left=_LABELS_PX)
         plot.update(min_border_top=2, min_border_right=10, name="timeline")
         plot.yaxis.update(major_tick_line_color=None, axis_line_color=None, major_label_text_font_size="11px")
-        self._images = Layer(plot, "image_rgba", ("image", "x", "y", "dw", "dh"), "spectrograms")
-        self._veil = Layer(plot, "quad", (*BOXES, "told"), "not analysed", **HATCHED)
+        self._images = Layer(plot, ImageRGBA, ("image", "x", "y", "dw", "dh"), "spectrograms")
+        self._veil = Layer(plot, Quad, (*BOXES, "told"), "not analysed", **HATCHED)
         areas, lines = ("xs", "ys", "fill_color", "fill_alpha"), ("xs", "ys", "line_color")
-        self._bands = Layer(plot, "patches", areas, line_color=None)
-        self._curves = Layer(plot, "multi_line", lines, "trends")
-        self._scores = Layer(plot, "patches", areas, "scores", line_color=palette.SCORE, line_width=0.6)
-        self._thresholds = Layer(plot, "multi_line", lines, line_dash="dashed", line_width=1.5)
-        self._page = Layer(plot, "quad", BOXES, fill_color="black", fill_alpha=0.08, line_color="black")
-        self._marks = Layer(plot, "quad", (*BOXES, "fill_color", "line_color", "told"), "marks")
+        self._bands = Layer(plot, Patches, areas, line_color=None)
+        self._curves = Layer(plot, MultiLine, lines, "trends")
+        self._scores = Layer(plot, Patches, areas, "scores", line_color=palette.SCORE, line_width=0.6)
+        self._thresholds = Layer(plot, MultiLine, lines, line_dash="dashed", line_width=1.5)
+        self._marks = Layer(plot, Quad, (*BOXES, "fill_color", "line_color", "told"), "marks")
+        self._page = Layer(plot, Quad, BOXES, fill_color="black", fill_alpha=0.08, line_color="black")
+        self._page.renderer.level = "overlay"  # so that it moves without repainting the lanes
         hover = HoverTool(renderers=[self._marks.renderer, self._veil.renderer], tooltips="@told", limit=2)
         zoom = WheelZoomTool(dimensions="width", speed=1 / 300, maintain_focus=False)
         plot.add_tools(hover, zoom, PanTool(dimensions="width"))
@@ -90,7 +91,9 @@ class Timeline:
             self._scores.show([row for name in review.detectors for row in self._score(name, lanes.get(name))])
         if self._is_new("findings", (picture, review.revision)):
             self._draw_findings(lanes)
-        self._page.show([(self.origin_s + page[0], self.origin_s + page[1], 0, 1)])
+        if self._is_new("page", (page, lanes, self.origin_s)):  # it leaves the events clear, which it could hide
+            left, right, events = self.origin_s + page[0], self.origin_s + page[1], lanes["events"]
+            self._page.show([(left, right, 0, events.top), (left, right, events.bottom, 1)])
 
     def _is_new(self, part: str, facts: object) -> bool:
         known, self._drawn[part] = self._drawn.get(part), facts
@@ -121,7 +124,8 @@ class Timeline:
                 yield "asymmetry", "asymmetry ±50 %\nleft up, right down", 2.3
             yield "suppression", "suppression ratio\n0–100 %", 2.3
         if self.hearts and full:
-            yield "heart", "heart rate\n{}–{} /min".format(*_HEART_BPM), 2.6 if review.detector else 12
+            yield "heart", "heart rate, lines at\n60, 100, 140 /min", 3 if review.detector else 12
+            yield "spread", "R–R spread\n0–200 ms", 2 if review.detector else 6
 
     def _in_view(self, view: Span) -> list[OpenFile]:
         return [file for file in self.review.files if file.at_s < view[1] and file.at_s + file.record.span_s > view[0]]
@@ -136,30 +140,17 @@ class Timeline:
     def _draw_trends(self, lanes: dict[str, Lane]) -> None:
         images, bands = [], list[tuple]()
         whole = np.array([0, self.review.stay.span_s]) + self.origin_s
-        guides = {
-            "aeeg": (0, 1 / 3, 2 / 3),
-            "asymmetry": (0.5,),
-            "rhythmicity": (0,),
-            "suppression": (0,),
-            "burden": (0,),
-        }
-        guides["heart"] = (0, 1)
-        curves = [lanes[name].line(whole, np.array([at]), "#c5ccd3") for name in lanes for at in guides.get(name, ())]
+        curves = guide_lines(lanes, whole)
         for file, trends in self._trends(tuple(self._in_view(self.view)), self.view, self.pixel_s).items():
             edges = trends.edges_s + file.at_s + self.origin_s
             for side in self._sides():
                 with file.noting("trends"):
                     images.append(lanes[side].image(edges, trends.spectrum_db[:, SIDES.index(side)]))
                     if self.expanded:
-                        _add_curves(lanes, edges, trends, side, bands, curves)
+                        add_trends(lanes, edges, trends, side, bands, curves)
         for file, heart in self.hearts.items() if "heart" in lanes else ():
-            times = heart.time_s + file.at_s
-            first, last = np.searchsorted(times, self.view) + np.array([-1, 1])
-            times, rates = times[max(0, first) : last], heart.rate_bpm[max(0, first) : last]
-            if len(times) > 1:
-                places, highest = peaks(rates, self.width_px)
-                edges = np.interp(places - 0.5, np.arange(len(times)), times) + self.origin_s
-                curves.append(lanes["heart"].line(edges, np.interp(highest, _HEART_BPM, (0, 1)), palette.MIDLINE))
+            view = self.view[0] - file.at_s, self.view[1] - file.at_s
+            add_heart(lanes, heart, view, file.at_s + self.origin_s, self.pixel_s, bands, curves)
         self._images.show(images)
         self._bands.show(bands)
         self._curves.show(curves)
@@ -246,16 +237,3 @@ class Timeline:
                     box = left + inset_s, left + HOUR_S - inset_s, float(lane.y(seconds / scale_s)), lane.bottom
                     rows.append((*box, palette.VERDICTS[name], palette.VERDICTS[name], told))
         return rows
-
-
-def _add_curves(
-    lanes: dict[str, Lane], edges: np.ndarray, trends: Trends, side: str, bands: list, curves: list
-) -> None:
-    colour, of = _SIDE_COLOURS[side], {name: each[:, SIDES.index(side)] for name, each in trends.curves.items()}
-    lowest, highest = aeeg_height(of["lowest_uv"]), aeeg_height(of["highest_uv"])
-    bands.append(lanes["aeeg"].band(edges, lowest, highest, colour, 0.35))
-    curves.append(lanes["aeeg"].line(edges, highest, colour))
-    curves += [lanes[name].line(edges, of[name], colour) for name in ("rhythmicity", "suppression")]
-    if "asymmetry" in lanes:
-        heights = 0.5 + of["asymmetry"] * (1 if side == "left" else -1)
-        bands.append(lanes["asymmetry"].band(edges, 0.5, heights, colour, 0.85))

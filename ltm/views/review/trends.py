@@ -11,7 +11,8 @@ from ltm.features.bank import SIDES, TRENDS
 from ltm.features.extractor import Features
 from ltm.store.arrays import Array
 
-_BLOCK_ROWS = 6000
+_BLOCK_ROWS = 18_000
+_SUSTAINED_S = 8
 _AMPLITUDE, _RHYTHMICITY, _SUPPRESSION = (TRENDS.index(name) for name in ("amplitude_uv", "rhythmicity", "suppression"))
 _LEFT, _RIGHT = SIDES.index("left"), SIDES.index("right")
 
@@ -69,8 +70,16 @@ def _curves(bins: np.ndarray) -> np.ndarray:
     known = (~np.isnan(suppression)).sum(axis=2)
     ratio = np.nansum(suppression, axis=2) / np.where(known, known, np.nan)
     excess = 2 * amplitude / np.maximum(amplitude[:, [_LEFT]] + amplitude[:, [_RIGHT]], 1e-9) - 1
-    highest, rhythm, larger = (np.fmax.reduce(each, axis=2) for each in (amplitude, rhythmicity, excess))
+    lasting = _sustained(rhythmicity), _sustained(excess)
+    highest, rhythm, larger = (np.fmax.reduce(each, axis=2) for each in (amplitude, *lasting))
     return np.stack([np.fmin.reduce(amplitude, axis=2), highest, rhythm, ratio, np.maximum(larger, 0)], axis=1)
+
+
+def _sustained(values: np.ndarray) -> np.ndarray:
+    """Running means within each bin. Over minutes, the peak of single seconds would show only their noise."""
+    length = min(_SUSTAINED_S, values.shape[2])
+    count = values.shape[2] - length + 1
+    return np.add.reduce([values[..., shift : shift + count] for shift in range(length)]) / length
 
 
 def aeeg_height(amplitude_uv: np.ndarray) -> np.ndarray:

@@ -3,8 +3,8 @@
 //   data-action="name"  sends that action, with data-values and a field's own value
 //   data-key="c"        is pressed by that key; data-once ignores a key that is held down
 
-const POLL_MS = 2000, IDLE_MS = 120, SILENT_MS = 6000, PIECE_BYTES = 2 ** 21
-const ONLY_THE_LATEST = new Set(["rule", "zoom", "resize", "search"])
+const POLL_MS = 2000, IDLE_MS = 150, SILENT_MS = 6000, PIECE_BYTES = 2 ** 21
+const ONLY_THE_LATEST = new Set(["rule", "zoom", "scroll", "resize", "search"])
 
 class Line {
   // One action is on its way at a time; the rest wait here in order.
