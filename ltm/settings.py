@@ -14,7 +14,7 @@ from typing import Any
 from ltm.errors import UsageError
 from ltm.recording import MAX_RATE_HZ, ReadOptions
 
-DEFAULT_DETECTORS = ("covariance", "morphology")
+DEFAULT_DETECTORS = ("combined", "covariance", "morphology")
 FITTED_DETECTORS = ("hybrid", "knn", "filterbank")
 DETECTORS = DEFAULT_DETECTORS + FITTED_DETECTORS
 PRESETS = ("default", "published")
@@ -42,6 +42,7 @@ class Settings:
     channel_map: Mapping[str, str] = field(default_factory=dict)
     models: tuple[str, ...] = ()
     threshold: float | None = None
+    combined_weights: str | None = None
     heart_rate: bool = False
     encoding: str = ReadOptions.encoding
     rate_hz: float | None = None
@@ -132,7 +133,7 @@ class Settings:
                 )
 
     def _check_text(self) -> None:
-        for name in ("encoding", "unit", "patient_pattern", "patient_table", "covariates"):
+        for name in ("encoding", "unit", "patient_pattern", "patient_table", "covariates", "combined_weights"):
             if not isinstance(getattr(self, name), str | None):
                 raise UsageError(f"{name} must be text, not {getattr(self, name)!r}")
         labels = self.channel_map

@@ -63,6 +63,7 @@ def add_detection(parser: Any) -> None:
     add("--min-duration", dest="min_duration_s", type=float, metavar="S", help="the shortest event")
     add("--model", dest="models", action="append", metavar="MODEL", help="a model from ltm train")
     add("--threshold", type=float, metavar="P", help="for a fitted model, in place of its own")
+    add("--combined-weights", metavar="FILE", help="refitted weights, in place of those that ship")
     add("--heart-rate", action="store_true", default=None, help="also measure heart rate wherever there is ECG")
     add = parser.add_argument_group("covariance and morphology").add_argument
     add("--preset", metavar="NAME", help=" or ".join(PRESETS))

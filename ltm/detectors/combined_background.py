@@ -17,7 +17,9 @@ _USUAL_SHARE = 0.75
 _ICTAL_BLOCK = -2.5  # mean log likelihood ratio of ten minutes against their own floor
 
 
-def floors(summary: np.ndarray, first: int, last: int, own_evidence: Callable[[np.ndarray, np.ndarray], np.ndarray] | None) -> np.ndarray:
+def floors(
+    summary: np.ndarray, first: int, last: int, own_evidence: Callable[[np.ndarray, np.ndarray], np.ndarray] | None
+) -> np.ndarray:
     """Row × level × channel, a row for each FLOOR_S of summary rows first…last, which REACH_S of context surrounds.
 
     A seizure stands above both what precedes and what follows it; a change of state does not. So the floor is the
@@ -35,7 +37,10 @@ def floors(summary: np.ndarray, first: int, last: int, own_evidence: Callable[[n
             blocks[ictal] = np.nan
     usual = quantiles(blocks, _USUAL_SHARE)[0]
     middles = np.arange(first, last, _STEP) + _STEP // 2
-    before, after = (np.clip(at, 0, max(0, len(levels) - _NEAR)) for at in (middles - _STEP // 2 - _NEAR + _STEP, middles - _STEP // 2))
+    before, after = (
+        np.clip(at, 0, max(0, len(levels) - _NEAR))
+        for at in (middles - _STEP // 2 - _NEAR + _STEP, middles - _STEP // 2)
+    )
     starts, places = np.unique([before, after], return_inverse=True)
     near = np.fmax(*_floors_from(levels, starts)[places.reshape(2, -1)])
     return np.fmin(near, usual)

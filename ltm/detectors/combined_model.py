@@ -18,7 +18,6 @@ from ltm.store.files import digest, read_json
 MODEL_VERSION = 1
 SHIPPED = Path(__file__).with_name("combined_weights.json")
 CONTEXT_S = 20
-FEW_CHANNELS = 3
 FLOOR_S = 60
 
 _RISES = [f"{name} over its floor" for name in LEVELS]
@@ -28,7 +27,11 @@ _TERMS = {
     **{name: (MEASURES.index(name), -2) for name in SHAPES},
     **{form: (MEASURES.index(form.split()[0]), MEASURES.index("rms")) for form in _FORMS},
 }
-_AROUND = [*(f"{name} over its floor" for name in ("0.5-2Hz", "4-6Hz", "8-13Hz", "18-26Hz", "trough")), "rhythm", "log_peak_hz"]
+_AROUND = [
+    *(f"{name} over its floor" for name in ("0.5-2Hz", "4-6Hz", "8-13Hz", "18-26Hz", "trough")),
+    "rhythm",
+    "log_peak_hz",
+]
 # A term, and the seconds over which it is averaged. What comes before and after shows evolution and the post-ictal drop.
 WINDOWS = (
     *((f"{name} over its floor", 0, 0) for name in ("rms", "line_length", "trough")),
@@ -53,11 +56,11 @@ class Network:
     output: np.ndarray  # unit × 2: a channel's own log likelihood ratio, and what it adds to every channel's
     offset: np.ndarray
 
-    def evidence(self, stretch: "Stretch") -> np.ndarray:
-        """Its two outputs, each second × channel."""
+    def evidence(self, stretch: "Stretch", in_context: bool = True) -> np.ndarray:
+        """Its two outputs, each second × channel. Out of context, each row stands for the seconds around it too."""
         bias = to_bundles(stretch.places @ self.hidden[len(WINDOWS) :] + self.bias)
         out = bundles(len(bias), 2, len(stretch.floor_rows))
-        for bundle, rows, inputs in stretch.inputs():
+        for bundle, rows, inputs in stretch.inputs(in_context):
             part = bundles(2, len(inputs))
             two_layers(inputs, self.hidden, bias[bundle], self.output, part)
             out[bundle, :, rows] = part
@@ -78,17 +81,22 @@ class Stretch:
     def places(self) -> np.ndarray:
         return _places(tuple(self.names))
 
-    def inputs(self) -> Iterator[tuple[int, slice, np.ndarray]]:
+    def inputs(self, in_context: bool = True) -> Iterator[tuple[int, slice, np.ndarray]]:
         """A bundle, some seconds, and their WINDOWS as second × input × lane, which the next answer overwrites."""
         seconds, floors = len(self.measures), _with_spare(np.nan_to_num(self.floors))
         running, inputs = bundles(_PIECE_S + 2 * CONTEXT_S + 1, len(_TERMS) + 1), bundles(_PIECE_S, len(WINDOWS))
+        windows = _WINDOW_TABLE * [1, in_context, in_context]
         for first in range(0, seconds, _PIECE_S):
             last = min(first + _PIECE_S, seconds)
             near = slice(max(0, first - CONTEXT_S), min(seconds, last + CONTEXT_S))
-            measures, usable, rows = _with_spare(self.measures[near]), _with_spare(self.usable[near]), self.floor_rows[near]
+            measures, usable, rows = (
+                _with_spare(self.measures[near]),
+                _with_spare(self.usable[near]),
+                self.floor_rows[near],
+            )
             for bundle, at in enumerate(range(0, len(self.names), LANES)):
                 running_terms(measures, usable, floors, rows, _TERM_TABLE, at, running)
-                window_means(running[: len(rows) + 1], _WINDOW_TABLE, first - near.start, inputs[: last - first])
+                window_means(running[: len(rows) + 1], windows, first - near.start, inputs[: last - first])
                 yield bundle, slice(first, last), inputs[: last - first]
 
 
@@ -97,23 +105,24 @@ class CombinedModel:
     network: Network
     # Scores of seizure-free signal from people outside the fit, at the normal deviates `deviates`.
     deviates: np.ndarray
-    scores_few: np.ndarray  # for montages of up to FEW_CHANNELS
-    scores_many: np.ndarray
+    scores: np.ndarray
     possible_seizure: float  # the mean log likelihood ratio from which a short recording is warned
     fitted_to: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"CombinedModel({digest(self.to_json())})"
 
-    def as_deviates(self, score: np.ndarray, channels: int) -> np.ndarray:
-        known = self.scores_few if channels <= FEW_CHANNELS else self.scores_many
+    def as_deviates(self, score: np.ndarray) -> np.ndarray:
+        """Beyond the table it goes on at the table's mean slope."""
+        known = self.scores
         slope = (self.deviates[-1] - self.deviates[0]) / (known[-1] - known[0])
         beyond = np.maximum(score - known[-1], 0) + np.minimum(score - known[0], 0)
         return (np.interp(score, known, self.deviates) + slope * beyond).astype(np.float32)
 
     def to_json(self) -> dict[str, Any]:
-        arrays = vars(self.network) | {name: getattr(self, name) for name in ("deviates", "scores_few", "scores_many")}
+        arrays = vars(self.network) | {"deviates": self.deviates, "scores": self.scores}
         return {
+            "detector": "combined",
             "format_version": MODEL_VERSION,
             "fitted_to": self.fitted_to,
             "inputs": INPUTS,
@@ -132,8 +141,8 @@ class CombinedModel:
                 raise ValueError
             if shapes != [(len(INPUTS), units), (units,), (units, 2), (2,)]:
                 raise ValueError
-            calibration = (np.array(data[name], float) for name in ("deviates", "scores_few", "scores_many"))
-            return cls(network, *calibration, data["possible_seizure"], data["fitted_to"])  # type: ignore[call-arg]
+            deviates, scores = np.array([data["deviates"], data["scores"]], float)
+            return cls(network, deviates, scores, float(data["possible_seizure"]), data["fitted_to"])
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(path, "these are not weights for this version of the combined detector") from error
 
@@ -141,7 +150,9 @@ class CombinedModel:
 @cache
 def _places(names: tuple[str, ...]) -> np.ndarray:
     pairs = [electrodes(name) or () for name in names]
-    return np.array([[any(e.startswith(starts) for e in pair) for starts in PLACES.values()] for pair in pairs], np.float32)
+    return np.array(
+        [[any(e.startswith(starts) for e in pair) for starts in PLACES.values()] for pair in pairs], np.float32
+    )
 
 
 def _with_spare(values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,10 @@
 """The detectors that a set of settings asks for."""
 
 from dataclasses import replace
+from pathlib import Path
 
+from ltm.detectors.combined import Combined
+from ltm.detectors.combined_model import SHIPPED, CombinedModel
 from ltm.detectors.detector import Detector
 from ltm.detectors.fitted import fitted_detector
 from ltm.detectors.indices import Covariance, Morphology
@@ -23,6 +26,8 @@ def rule_for(detector: Detector, settings: Settings) -> EventRule:
 
 
 def _build(name: str, settings: Settings) -> Detector:
+    if name == "combined":
+        return Combined(CombinedModel.load(Path(settings.combined_weights or SHIPPED)), settings.alpha)
     published = settings.preset == "published"
     estimate = settings.estimate or ("baseline" if settings.baseline_s else "robust")
     grid = settings.window_s, settings.step_s, published

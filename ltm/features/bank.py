@@ -30,7 +30,17 @@ LEVELS = (
     "trough",
 )
 # Free of scale, so they need no background.
-SHAPES = ("rhythm", "log_period_s", "peak_share", "log_peak_hz", "steadiness", "log_kurtosis", "skewness", "log_crest")
+SHAPES = (
+    "rhythm",
+    "log_period_s",
+    "peak_share",
+    "log_peak_hz",
+    "steadiness",
+    "lasting_peak",
+    "log_kurtosis",
+    "skewness",
+    "log_crest",
+)
 MEASURES = LEVELS + SHAPES
 SIDES = ("left", "right", "all")
 TRENDS = ("amplitude_uv", "rhythmicity", "suppression")
@@ -53,7 +63,7 @@ class Bank:
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
         grid, channel, sides = self.grid(eeg), {"channel": len(eeg.lanes)}, {"side": len(SIDES)}
         measures = window_layout(grid, {"measure": len(MEASURES), **channel})
-        summary_dims = {"stretch": -(-grid.count // SUMMARY_S), "level": len(LEVELS), **channel}
+        summary_dims = {"stretch": -(-grid.count // SUMMARY_S), "measure": len(MEASURES), **channel}
         return {
             "measures": replace(measures, attrs={**measures.attrs, "measures": MEASURES}),
             "quality": window_layout(grid, channel, "uint8", None),
@@ -113,6 +123,7 @@ def _seconds(
         "peak_share": spectral[spectra.PEAK_SHARE],
         "log_peak_hz": np.log(spectral[spectra.PEAK_BIN] / 2),
         "steadiness": spectral[spectra.STEADINESS],
+        "lasting_peak": spectral[spectra.LASTING_PEAK],
         "log_kurtosis": np.log(over_window(sliding.FOURTHS) / spectra.WINDOW / (variance * variance) + tiny),
         "skewness": np.abs(over_window(sliding.CUBES)) / spectra.WINDOW / (variance * rms),
         "log_crest": np.log(peak / rms + tiny),
@@ -141,8 +152,8 @@ def _by_side(eeg: Eeg, flags: np.ndarray, power: np.ndarray, trends: np.ndarray)
 
 
 def _summary(measures: np.ndarray, quality: np.ndarray) -> np.ndarray:
-    """The mean levels of each stretch of SUMMARY_S that is usable throughout, from which backgrounds are drawn."""
+    """The mean measures of each stretch of SUMMARY_S that is usable throughout, from which backgrounds are drawn."""
     starts = np.arange(0, len(measures), SUMMARY_S)
     lengths = np.diff(starts, append=len(measures)).astype(np.float32)
-    means = np.add.reduceat(measures[:, : len(LEVELS)], starts) / lengths[:, None, None]
+    means = np.add.reduceat(measures, starts) / lengths[:, None, None]
     return np.where((np.bitwise_or.reduceat(quality, starts) & UNUSABLE > 0)[:, None], np.float32("nan"), means)

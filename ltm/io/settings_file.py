@@ -24,7 +24,7 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path} is not valid TOML: {error}{advice}") from error
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    for name in values.keys() & {"patient_table", "covariates"}:
+    for name in values.keys() & {"patient_table", "covariates", "combined_weights"}:
         values[name] = values[name] and str(path.parent / values[name])
     if settings.models:
         values["models"] = [str(path.parent / model) for model in settings.models]

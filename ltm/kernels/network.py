@@ -8,7 +8,13 @@ from ltm.kernels.lanes import if_greater, load, load_run, maximum, splat, store
 
 @kernel
 def running_terms(
-    measures: np.ndarray, usable: np.ndarray, floors: np.ndarray, rows: np.ndarray, terms: np.ndarray, at: int, out: np.ndarray
+    measures: np.ndarray,
+    usable: np.ndarray,
+    floors: np.ndarray,
+    rows: np.ndarray,
+    terms: np.ndarray,
+    at: int,
+    out: np.ndarray,
 ) -> None:
     """Running sums over the usable seconds, for channels at…at + LANES.
 
@@ -28,7 +34,9 @@ def running_terms(
                 value -= load_run(measures, (second * kinds + b) * channels + at)
             elif b == -1:
                 value -= load_run(floors, (rows[second] * floors.shape[1] + a) * channels + at)
-            store(out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0))
+            store(
+                out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0)
+            )
         store(out, (second + 2) * width - 1, load(out, (second + 1) * width - 1) + if_greater(good, 0.5, 1.0, 0.0))
 
 
@@ -69,7 +77,12 @@ def two_layers(inputs: np.ndarray, hidden: np.ndarray, bias: np.ndarray, output:
             d = h = load(bias, unit + 3)
             for index in range(width):
                 x, y = load(inputs, even * width + index), load(inputs, odd * width + index)
-                p, q, r, s = hidden[index, unit], hidden[index, unit + 1], hidden[index, unit + 2], hidden[index, unit + 3]
+                p, q, r, s = (
+                    hidden[index, unit],
+                    hidden[index, unit + 1],
+                    hidden[index, unit + 2],
+                    hidden[index, unit + 3],
+                )
                 a, b, c, d = a + x * p, b + x * q, c + x * r, d + x * s
                 e, f, g, h = e + y * p, f + y * q, g + y * r, h + y * s
             for step, (x, y) in enumerate(((a, e), (b, f), (c, g), (d, h))):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import LANES, bundles, if_greater, lane_sum, load, maximum, minimum, splat, store
+from ltm.kernels.lanes import LANES, bundles, if_greater, lane_sum, load, maximum, minimum, root, splat, store
 
 WINDOW = 256  # two seconds at 128 Hz
 STEP = WINDOW // 2
 BINS = 73  # 0 to 36 Hz
 BAND_EDGES = (1, 4, 8, 12, 16, 26, 36, 52, 73)  # in bins
 BANDS = len(BAND_EDGES) - 1
-PEAK_SHARE, PEAK_BIN, PURITY, STEADINESS, RHYTHM, PERIOD = range(BANDS, BANDS + 6)
+PEAK_SHARE, PEAK_BIN, PURITY, STEADINESS, LASTING_PEAK, TILTED, RHYTHM, PERIOD = range(BANDS, BANDS + 8)
 MEASURES = PERIOD + 1
 PEAK_BINS = (3, 50)
 LAGS = (4, 86)  # periods from 1/32 s to 2/3 s
@@ -61,6 +61,8 @@ def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray
         for window in range(even, odd + 1):
             _measure_spectrum(power, window, measures)
             _measure_rhythm(work, window - even, window, measures)
+    for window in range(count):
+        _measure_lasting_peak(power, window, measures)
 
 
 @kernel
@@ -119,10 +121,25 @@ def _measure_spectrum(power: np.ndarray, window: int, measures: np.ndarray) -> N
             around = below + at + above
             moment = if_greater(around, peak, around * k + above - below, moment)
             peak = maximum(around, peak)
+    store(measures, TILTED * count + window, tilted)
     store(measures, PEAK_SHARE * count + window, peak * scale)
     store(measures, PEAK_BIN * count + window, moment / peak)
     store(measures, PURITY * count + window, purest / (total + load(power, here)))
     store(measures, STEADINESS * count + window, shared)
+
+
+@kernel
+def _measure_lasting_peak(power: np.ndarray, window: int, measures: np.ndarray) -> None:
+    """The largest share of power that one 1.5 Hz band holds both two seconds before and two seconds after."""
+    count = measures.shape[1]
+    before, after = max(window - 2, 0), min(window + 2, count - 1)
+    scale, other = 1.0 / load(measures, TILTED * count + before), 1.0 / load(measures, TILTED * count + after)
+    below = at = peak = splat(0.0)
+    for k in range(2, 60):
+        above = root((load(power, before * BINS + k) * scale) * (load(power, after * BINS + k) * other)) * TILT[k]
+        peak = maximum(peak, below + at + above)
+        below, at = at, above
+    store(measures, LASTING_PEAK * count + window, peak)
 
 
 @kernel

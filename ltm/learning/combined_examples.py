@@ -19,12 +19,13 @@ from ltm.simulation.recording import POSITIONS, field
 from ltm.simulation.waves import IMITATORS, SEIZURES
 from ltm.spans import Span
 
-_LASTING_S = {"deep_sleep": (60, 400), "light_sleep": (60, 300), "arousal": (5, 20)}
+_LASTING_S = {"deep_sleep": (60, 400), "light_sleep": (60, 300), "arousal": (5, 20), "generalised": (3, 25)}
 
 
 @dataclass(frozen=True)
 class Example:
     measures: np.ndarray  # second × measure × channel, with NaN where unusable
+    summary: np.ndarray
     names: Sequence[str]
     seizure: np.ndarray  # for each second
     of_interest: np.ndarray  # the seconds to learn from; the others are only their background
@@ -64,9 +65,12 @@ class Traces:
         channels = tuple(Channel(name, ((place, 1),), self.rate_hz) for place, name in enumerate(self.names))
         reader = EegReader(self, Eeg(self.info, Montage(channels), (1.0,) * len(channels)))
         blocks = [Bank().extract(reader, at, min(at + BLOCK_S, self.seconds)) for at in range(0, self.seconds, BLOCK_S)]
-        measures, quality = (np.concatenate([block[name] for block in blocks]) for name in ("measures", "quality"))
+        joined = (np.concatenate([block[name] for block in blocks]) for name in ("measures", "summary", "quality"))
+        measures, summary, quality = joined
         measures.swapaxes(1, 2)[quality & UNUSABLE > 0] = np.nan
-        return Example(measures, self.names, self._mask(self.seizures), self._mask(of_interest or [(0, self.seconds)]))
+        return Example(
+            measures, summary, self.names, self._mask(self.seizures), self._mask(of_interest or [(0, self.seconds)])
+        )
 
     def at_speed(self, factor: Fraction) -> "Traces":
         """Every rhythm is faster or slower, as in another person."""
@@ -94,7 +98,9 @@ def with_episodes(quiet: Traces, kinds: Sequence[str], rng: np.random.Generator)
         values = quiet.values[:, np.minimum(places, 2 * quiet.values.shape[1] - 1 - places)]
         during = slice(lead_s * rate, (lead_s + duration_s) * rate)
         if kind.endswith("sleep"):  # waking rhythms and muscle fade
-            fade = np.clip(np.minimum(np.arange(duration_s * rate), np.arange(duration_s * rate)[::-1]) / rate / 10, 0, 1)
+            fade = np.clip(
+                np.minimum(np.arange(duration_s * rate), np.arange(duration_s * rate)[::-1]) / rate / 10, 0, 1
+            )
             values[:, during] *= 1 - rng.uniform(0, 0.7) * fade
         gain = size ** rng.uniform(0.3, 1) * rng.uniform(0.8, 1.6)
         pairs = [_known_pair(name, rng) for name in quiet.names]

@@ -50,6 +50,31 @@ def focal(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
     return [Generator(-wave, place or "T7", 0.4), Generator(-spread, place or "T7", 0.8)]
 
 
+def rhythmic(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
+    """A modest, unbroken rhythm of any frequency from delta to beta that drifts, often with muscle over it."""
+    first_hz = rng.choice([rng.uniform(2.2, 4), rng.uniform(4, 8), rng.uniform(13, 24)], p=[0.4, 0.4, 0.2])
+    hz = np.geomspace(first_hz, first_hz * rng.uniform(0.6, 1), len(t)) * (1 + 0.04 * noise(t, rng, 0.1, 1))
+    phase = 2 * np.pi * _cycles(t, hz)
+    sharpness = rng.uniform(0, 0.6) * (first_hz < 10)
+    wave = sum(sharpness**n * np.cos((n + 1) * phase) for n in range(4)) * np.exp(0.2 * noise(t, rng, 0.1, 1.5))
+    wave *= rng.uniform(60, 160) * (first_hz / 3) ** -0.4 * np.linspace(rng.uniform(0.6, 1), 1, len(t)) * _fade(t, 0.5)
+    sources = [Generator(wave, place or "T7", rng.uniform(0.35, 0.7))]
+    if rng.random() < 0.5:
+        sources.append(
+            Generator(np.roll(wave, 8) * rng.uniform(0.4, 1), str(rng.choice(["F3", "F4", "C3", "C4"])), 0.6)
+        )
+    return sources + (muscle(t, rng, "")[: rng.integers(1, 5)] if rng.random() < 0.3 else [])
+
+
+def drowsiness(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
+    """A child falling asleep: high theta over the whole head, in bursts that come and go."""
+    hz = rng.uniform(3.5, 6)
+    size = rng.uniform(25, 70) * np.clip(noise(t, rng, 0.08, 0.35) + 0.5, 0.1, 1.6) * _fade(t, 5)
+    shared = noise(t, rng, hz - 0.8, hz + 0.8)
+    places = ("F3", "F4", "C3", "C4", "Pz")
+    return [Generator(size * (shared + 0.7 * noise(t, rng, hz - 1.5, hz + 1.5)), where, 0.45) for where in places]
+
+
 def deep_sleep(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
     """High, irregular slow waves that come in trains, with spindles."""
     depth = rng.uniform(25, 70) * _fade(t, rng.uniform(20, 200))
@@ -105,13 +130,17 @@ def chewing(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
 
 
 def blinks(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
-    size = rng.uniform(100, 300)
+    """From now and then to a flutter of three a second. An amplifier's high-pass draws each out into a slow return."""
+    size, rebound = rng.uniform(100, 600), rng.uniform(0, 0.8)
 
     def blink(u: np.ndarray) -> np.ndarray:
         return size * rng.uniform(0.7, 1.2) * np.sin(np.pi * (u / u[-1]) ** 0.7) ** 2
 
-    wave = _now_and_then(t, rng, rng.uniform(0.2, 2), (0.25, 0.45), blink)
-    return [Generator(wave, "Fp1", 0.3), Generator(wave, "Fp2", 0.3)]
+    wave = _now_and_then(t, rng, np.exp(rng.uniform(-2.3, 0.7)), (0.2, 0.45), blink)
+    tail = np.exp(-t[t < 1.5] / 0.3)
+    wave -= rebound * np.convolve(wave, tail / tail.sum())[: len(t)]
+    reach = rng.uniform(0.3, 0.55)
+    return [Generator(wave, "Fp1", reach), Generator(wave, "Fp2", reach)]
 
 
 def pops(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
@@ -132,10 +161,10 @@ def movement(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
     )
 
 
-SEIZURES: dict[str, Waves] = {"generalised": generalised, "focal": focal}
+SEIZURES: dict[str, Waves] = {"generalised": generalised, "focal": focal, "rhythmic": rhythmic}
 IMITATORS: dict[str, Waves] = {
     waves.__name__: waves
-    for waves in (deep_sleep, light_sleep, arousal, alpha, muscle, chewing, blinks, pops, movement)
+    for waves in (drowsiness, deep_sleep, light_sleep, arousal, alpha, muscle, chewing, blinks, pops, movement)
 }
 
 

@@ -198,6 +198,17 @@ class ResultsFolder:
         finally:
             lock.release()
 
+    def is_being_written(self) -> bool:
+        from filelock import FileLock, Timeout
+
+        try:
+            with FileLock(self.path / ".run.lock", timeout=0):
+                return False
+        except Timeout:
+            return True
+        except OSError:  # read-only to this user, who then cannot tell
+            return False
+
     @contextmanager
     def publishing(self) -> Iterator[None]:
         """Hold the tables and the report, which a run and a review may both want to rewrite."""

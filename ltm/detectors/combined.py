@@ -1,0 +1,172 @@
+"""`combined`: an estimated log likelihood ratio from the bank, thresholded by Neyman–Pearson. docs/model.md has why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ltm.detectors.combined_background import REACH_S, floors
+from ltm.detectors.combined_model import FLOOR_S, CombinedModel, Network, Stretch
+from ltm.detectors.detector import Scores
+from ltm.events import EventRule
+from ltm.features.bank import SUMMARY_S, Bank
+from ltm.features.eeg import Eeg
+from ltm.features.extractor import Extractor, Features
+from ltm.features.quality import UNUSABLE, is_analysed
+from ltm.kernels.network import hysteresis
+from ltm.kernels.order import quantiles
+
+MIN_DURATION_S = 6.0
+HABIT_S = 1800
+
+_MARGIN_S = 2 * FLOOR_S
+_HABIT_STEP_S = 300
+_CHANNEL_HABIT, _POOLED_HABIT = 0.9, 0.8  # quantiles
+_MOST_ALLOWED = 3.0
+_CLEAR = 6.0  # a log likelihood ratio that is seizure whatever this patient's habit
+_SLACK = 1.5
+_LONG_RECORDING = -2.0  # the mean log likelihood ratio from which half an hour or more is warned
+
+
+@dataclass(frozen=True)
+class Combined:
+    model: CombinedModel
+    alpha: float = field(repr=False)
+    version: int = 1
+    name = "combined"
+    unusable = UNUSABLE
+
+    @property
+    def rule(self) -> EventRule:
+        return EventRule(self.alpha, smoothing_s=3.0, min_duration_s=MIN_DURATION_S, edges="steps")
+
+    def extractors(self, eeg: Eeg) -> Sequence[Extractor]:
+        return (Bank(),)
+
+    def background(self, eeg: Eeg, features: Features) -> None:
+        return None
+
+    def score(self, eeg: Eeg, features: Features, background: None, first: int, last: int) -> Scores:
+        measures, summary, names = features["bank/measures"], features["bank/summary"], eeg.montage.names
+        low, high = scored_with(first, last, measures.layout.length)
+        usable = features["bank/quality"].read(low, high) & UNUSABLE == 0
+        origin_s = max(0, low - REACH_S) // HABIT_S * HABIT_S
+        around = summary.read(origin_s // SUMMARY_S, (high + REACH_S) // SUMMARY_S)
+        stretch = with_floors(self.model.network, measures.read(low, high), usable, around, low - origin_s, names)
+        verdict = judge(self.model.network.evidence(stretch), usable)
+        inner = slice(first - low, last - low)
+        warned = verdict.seconds and verdict.mean > warning_level(self.model.possible_seizure, verdict.seconds)
+        # A few usable minutes in a long recording have the rest of it for a background.
+        is_whole = high - low == measures.layout.length
+        warnings = ["possible_seizure"] if warned and (is_whole or verdict.mean > _LONG_RECORDING) else []
+        return Scores(self.model.as_deviates(verdict.score[inner]), verdict.by_channel[inner], frozenset(warnings))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    score: np.ndarray  # for each second
+    by_channel: np.ndarray
+    mean: float  # of the log likelihood ratio, before anything is allowed for habit
+    seconds: int  # that were analysed
+
+
+def scored_with(first: int, last: int, length: int) -> tuple[int, int]:
+    """The seconds that are scored in order to keep first…last: a margin, and at least enough to show a habit."""
+    return max(0, min(first - _MARGIN_S, last - HABIT_S)) // FLOOR_S * FLOOR_S, min(length, last + _MARGIN_S)
+
+
+def with_floors(
+    network: Network | None,
+    measures: np.ndarray,
+    usable: np.ndarray,
+    summary: np.ndarray,
+    at_s: int,
+    names: Sequence[str],
+) -> Stretch:
+    """`measures` begin `at_s` into `summary`. With no network, as while one is fitted, nothing is kept from the floor."""
+    own = partial(_own_evidence, network, names) if network else None
+    found = floors(summary, at_s // SUMMARY_S, -(-(at_s + len(measures)) // SUMMARY_S), own)
+    rows = np.arange(len(measures)) // FLOOR_S
+    if np.isnan(found).any():  # usable only in snatches, too short for a summary
+        levels = np.where(usable[:, None], measures[:, : found.shape[1]], np.nan)
+        found = np.where(np.isnan(found), quantiles(levels, 0.2)[0], found)
+    return Stretch(measures, usable, found, rows, names)
+
+
+def pool(own: np.ndarray, shared: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The likelihood ratio of a seizure in some channel is the mean of theirs. NaN where most are unusable."""
+    count = np.maximum(usable.sum(axis=1), 1).astype(np.float32)
+    ratios = np.where(usable, np.exp(np.clip(own, -40, 40)), 0).sum(axis=1) / count
+    pooled = np.log(ratios + np.float32(1e-30)) + np.where(usable, shared, 0).sum(axis=1) / count
+    return np.where(is_analysed(usable), pooled, np.nan)
+
+
+def judge(evidence: np.ndarray, usable: np.ndarray) -> Verdict:
+    """From the network's outputs to one score, allowing for what this patient's EEG does all the time."""
+    own, shared = evidence
+    raw = pool(own, shared, usable)
+    seconds, ordinary = int((~np.isnan(raw)).sum()), raw <= _CLEAR
+    # A short recording may be mostly seizure, so its habit can lower the bar but not raise it.
+    trust = float(np.clip((seconds - 200) / 600, 0, 1))
+    own = np.where(usable, own, np.float32("nan"))
+    habits = _habits(own, ordinary, _CHANNEL_HABIT)
+    typical = np.nan_to_num(quantiles(habits.T, 0.5)[0])[:, None]
+    own -= _each_second(trust * np.clip(np.nan_to_num(habits - typical), -_MOST_ALLOWED, _MOST_ALLOWED), len(own))
+    smooth = _smoothed(np.clip(pool(own, shared, usable), -12, 30))
+    habit = np.nan_to_num(_habits(smooth[:, None], ordinary, _POOLED_HABIT) + 1.5)
+    allowance = _each_second(np.clip(0.6 * habit, -1.5, _MOST_ALLOWED * trust), len(own))[:, 0]
+    # With few channels there is no field to check, and an artefact passes more easily.
+    score = (smooth - allowance - 3 / np.maximum(usable.sum(axis=1), 1)).astype(np.float32)
+    mean = float(np.nanmean(np.clip(raw, -12, _CLEAR))) if seconds else np.nan
+    return Verdict(hysteresis(_without_dips(score), _SLACK), own, mean, seconds)
+
+
+def warning_level(short: float, seconds: int) -> float:
+    """Five minutes may easily be all seizure, and half an hour seldom is: the longer, the more evidence is asked for."""
+    return float(np.interp(np.log(seconds), np.log([300, HABIT_S]), [short, max(short, _LONG_RECORDING)]))
+
+
+def _habits(values: np.ndarray, ordinary: np.ndarray, share: float) -> np.ndarray:
+    """Every _HABIT_STEP_S, each column's quantile over the half hour around, clear seizures aside."""
+    every = 3
+    drawn = np.where(ordinary[::every, None], values[::every], np.float32("nan"))
+    width = min(len(drawn), HABIT_S // every)
+    centres = np.arange(0, len(values) + _HABIT_STEP_S, _HABIT_STEP_S)
+    starts, places = np.unique(np.clip(centres // every - width // 2, 0, len(drawn) - width), return_inverse=True)
+    return quantiles(drawn[starts + np.arange(width)[:, None]], share)[0][places]
+
+
+def _each_second(habits: np.ndarray, seconds: int) -> np.ndarray:
+    along = (np.arange(_HABIT_STEP_S, dtype=np.float32) / _HABIT_STEP_S)[:, None]
+    return (habits[:-1, None] + np.diff(habits, axis=0)[:, None] * along).reshape(-1, habits.shape[1])[:seconds]
+
+
+def _smoothed(pooled: np.ndarray) -> np.ndarray:
+    """A mean over 3 s that stays close to their median, so that it cannot lengthen a strong event."""
+    before, after = _neighbours(pooled, 1)
+    median = np.maximum(np.minimum(before, pooled), np.minimum(np.maximum(before, pooled), after))
+    return np.minimum((before + pooled + after) / 3, median + 1)
+
+
+def _without_dips(score: np.ndarray) -> np.ndarray:
+    """Fills dips of up to 4 s, which would cut one seizure into two."""
+    raised = np.max([score, *_neighbours(score, 1), *_neighbours(score, 2)], axis=0)
+    return np.min([raised, *_neighbours(raised, 1), *_neighbours(raised, 2)], axis=0)
+
+
+def _neighbours(values: np.ndarray, distance: int) -> np.ndarray:
+    """The values so far before and after each; the value itself where there is none."""
+    padded = np.pad(values, distance, constant_values=np.nan)
+    both = np.stack([padded[: len(values)], padded[2 * distance :]])
+    return np.where(np.isnan(both), values, both)
+
+
+def _own_evidence(network: Network, names: Sequence[str], drawn: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """The mean log likelihood ratio of each block's rows of summary, were they seconds, against that block's floor."""
+    rows = drawn.reshape(-1, *drawn.shape[2:])
+    usable = ~np.isnan(rows[:, 0])
+    stretch = Stretch(rows, usable, blocks, np.arange(len(rows)) // drawn.shape[1], names)
+    own, shared = network.evidence(stretch, in_context=False)
+    pooled = pool(own, shared, usable).reshape(drawn.shape[:2])
+    return quantiles(pooled.T, 0.5)[0]
