@@ -76,6 +76,9 @@ def test_a_reader_decides_by_key_and_a_killed_server_loses_nothing(browser, resu
         shown = reader.block("queue").locator(".verdict").all_inner_texts()
         assert shown == ["✓ confirmed", "✗ rejected", "? unsure", "✓ confirmed"]
         server.process.kill()
+        reader.press("z")
+        expect(reader.page.get_by_text("The server has not answered")).to_be_visible()
+        assert reader.block("queue").locator(".verdict").all_inner_texts() == shown
     with Server(results) as server, tab(browser, server.url.replace("localhost", "127.0.0.1")) as reader:
         open_night(reader)
         expect(reader.block("queue").locator(".verdict")).to_have_text(shown)

@@ -135,6 +135,15 @@ def test_undo_takes_back_each_kind_of_change_in_turn(results):
     assert len(reader.review.site.log.history()) == 10
 
 
+def test_a_key_decides_the_event_on_show_and_none_unseen(results):
+    reader = Reader(results)
+    reader.do("page", 31)
+    reader.do("decide", "rejected")
+    reader.do("view")
+    assert "Nothing was decided" in reader.do("decide", "confirmed")
+    assert reader.verdicts == ["", "rejected", ""] and "trends" not in reader.answer["modes"]
+
+
 def test_a_decision_that_cannot_be_written_is_not_shown_as_made(results):
     reader = Reader(results)
     (results / "decisions.sqlite").mkdir()

@@ -26,7 +26,7 @@ class Layer:
     def __init__(self, plot: figure, glyph: type[Glyph], columns: Sequence[str], name: str = "", **fixed: Any) -> None:
         self._columns = columns
         self._source = ColumnDataSource({column: [] for column in columns}, name=name or None)
-        fields = {column: column for column in columns if column != "told"}
+        fields: dict[str, Any] = {column: column for column in columns if column != "told"}
         self.renderer = plot.add_glyph(self._source, glyph(**fields, **fixed))
 
     def show(self, rows: Sequence[Sequence[Any]]) -> None:

@@ -153,6 +153,11 @@ class RecordingPage(Page):
 
     def on_page(self, pages: float, seconds: float = 0) -> None:
         self.eeg.go_to(self.eeg.start_s + pages * self.eeg.length_s + seconds)
+        # A decision must not go to an event left behind while the reader is looking at another.
+        start_s, stop_s = self.eeg.span
+        on_page = [item for item in self.review.items if item.onset_s < stop_s and item.stop_s > start_s]
+        if on_page and not any(item is self.review.selected for item in on_page):
+            self.review.selected = on_page[0]
         self._keep_in_view()
 
     def on_scroll(self, direction: int) -> None:

@@ -51,7 +51,7 @@ class Timeline:
         self._page = Layer(plot, Quad, BOXES, fill_color="black", fill_alpha=0.08, line_color="black")
         self._page.renderer.level = "overlay"  # so that it moves without repainting the lanes
         hover = HoverTool(renderers=[self._marks.renderer, self._veil.renderer], tooltips="@told", limit=2)
-        zoom = WheelZoomTool(dimensions="width", speed=1 / 300, maintain_focus=False)
+        zoom = WheelZoomTool(dimensions="width", speed=1 / 450, maintain_focus=False)
         plot.add_tools(hover, zoom, PanTool(dimensions="width"))
         plot.toolbar.active_scroll = zoom
         plot.js_on_event(Tap, action("open", "cb_obj.x"))

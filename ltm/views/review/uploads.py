@@ -42,7 +42,7 @@ class Upload:
         self._lock.acquire()
         self.received, self._tabs = [0] * len(files), 0
         self._process: subprocess.Popen | None = None
-        self.inputs, self.results = self.folder / "files", self.folder / "results"
+        self.inputs, self.results = self.folder / "upload", self.folder / "results"
         _live[self.token] = self
         self.inputs.mkdir()
         for name in self.names:
