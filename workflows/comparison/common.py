@@ -14,6 +14,7 @@ from ltm.learning.examples import Example
 from ltm.learning.validation import Tally
 from ltm.settings import Settings
 from ltm.spans import Span
+from ltm.store.files import digest
 
 FIGURES = "Precision | Recall | F1 | Seizures found | False events"
 
@@ -30,7 +31,7 @@ class Study:
 
     def examples(self, method: Method, recordings: Sequence[Labelled]) -> list[Example]:
         """Without the recordings that do not suit the method, which are logged."""
-        workspace = self.work / ("features-ica" if getattr(method, "ica", False) else "features")
+        workspace = self.work / "features" / digest(repr(method.extractor))
         return measure(method, recordings, workspace, lambda _: None, self.workers)
 
 

@@ -19,6 +19,7 @@ VARIANTS = {
     "without topology": Hybrid(topology=False),
     "with ICA": Hybrid(ica=True),
     "with ICA, without topology": Hybrid(ica=True, topology=False),
+    "epochs of 2 s": Hybrid(epoch_s=2),
     "published features": Hybrid(published=True),
     "published features, without topology": Hybrid(published=True, topology=False),
     "published features, with ICA": Hybrid(published=True, ica=True),
