@@ -122,8 +122,11 @@ def groups(members: Mapping[str, Sequence[tuple[float, str, str]]], unit: str) -
     dots = hv.Scatter(rows, dimensions[0], [dimensions[1], "told", "target"]).opts(
         size=8, jitter=0.3, color=palette.LEFT, alpha=0.7, xlabel="", padding=0.1, hooks=[_send_taps], **_PLAIN
     )
+    most = max(1.0, *(row[1] for row in rows))
     middle = hv.Scatter(medians, *dimensions).opts(marker="dash", size=50, color="black", default_tools=[])
-    return (middle * dots.opts(tools=[HoverTool(tooltips="@told"), "tap"])).opts(toolbar=None, responsive=True)
+    return (middle * dots.opts(tools=[HoverTool(tooltips="@told"), "tap"])).opts(
+        ylim=(-0.04 * most, 1.08 * most), **_PLAIN
+    )
 
 
 def persistence(topology: Topology) -> tuple[hv.Overlay, hv.Area]:
