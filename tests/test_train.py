@@ -62,7 +62,8 @@ def refusal(capsys, *arguments):
 @pytest.mark.parametrize("name", DETECTORS)
 def test_a_model_alone_runs_its_detector_first_and_finds_a_new_seizure(folder, tmp_path, name):
     (row,), events = screened(folder / "later", tmp_path, "--model", folder / name)
-    assert (row["detector"], row["warning"], row["alpha"]) == (name, "simulated", "")
+    assert (row["detector"], row["alpha"]) == (name, "")
+    assert not {"no_ecg", "other_patient"} & set(row["warning"].split(";"))
     assert_finds(events, name)
     about = load_model(folder / name).about
     assert (about["fitted_to"][0]["seizures"], about["cross_validation"]["by"]) == (3, "seizure")

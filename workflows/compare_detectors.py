@@ -3,8 +3,8 @@
     python ../shared/tools/build_cohorts.py build/real
     python workflows/compare_detectors.py build/real [PART...] [--held-out RESULTS]...
 
-The shipped `combined` was fitted to these people. So it gets a row only from --held-out: results in which each person
-of `spliced` was screened with weights fitted without them. Clear the work folder after changing a detector.
+The shipped `combined` was fitted to these people. So it gets a row only from --held-out: the `spliced` folder
+that workflows/held_out.py writes. Clear the work folder after changing a detector.
 """
 
 import argparse

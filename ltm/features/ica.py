@@ -1,6 +1,10 @@
 """Take eye and heart components out of a block of the 18 longitudinal channels."""
 
+import logging
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -14,6 +18,7 @@ _FRONTAL = [name.startswith("Fp") for name in CHANNELS]
 _EYE_SHARE, _EYE_HZ = 0.6, 4.0
 _MOST_EYE = 2
 _HEART_CORRELATION = 0.5
+_QUIET_THREADS: set[int] = set()
 
 
 def without_eyes_and_heart(eeg: np.ndarray, ecg: np.ndarray | None) -> np.ndarray:
@@ -42,12 +47,30 @@ def without_eyes_and_heart(eeg: np.ndarray, ecg: np.ndarray | None) -> np.ndarra
 def _unmixed(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Channel × component, and component × sample."""
     mne = optional("mne")
+    with _quietly():
+        raw = mne.io.RawArray(values, mne.create_info(list(CHANNELS), RATE_HZ, "eeg"))
+        ica = mne.preprocessing.ICA(count, method="fastica", random_state=0, max_iter=100)
+        ica.fit(raw, decim=-(-values.shape[1] // _FIT_SAMPLES))
+        return ica.get_components() * ica.pre_whitener_, ica.get_sources(raw).get_data()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """MNE's own `verbose` sets one level for the whole process, which Dask's threads would undo for each other."""
+    logging.getLogger("mne").addFilter(_is_from_elsewhere)
     # EEG has many nearly Gaussian sources that never settle. Eyes and heart are far from Gaussian, and settle early.
     warnings.filterwarnings("ignore", "FastICA did not converge")
-    raw = mne.io.RawArray(values, mne.create_info(list(CHANNELS), RATE_HZ, "eeg"), verbose="error")
-    ica = mne.preprocessing.ICA(count, method="fastica", random_state=0, max_iter=100, verbose="error")
-    ica.fit(raw, decim=-(-values.shape[1] // _FIT_SAMPLES), verbose="error")
-    return ica.get_components() * ica.pre_whitener_, ica.get_sources(raw).get_data()
+    warnings.filterwarnings("ignore", "The data has not been high-pass filtered")  # it has, though not by MNE
+    warnings.filterwarnings("ignore", "Using n_components=")  # the count is already held to the rank
+    _QUIET_THREADS.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _QUIET_THREADS.discard(threading.get_ident())
+
+
+def _is_from_elsewhere(record: logging.LogRecord) -> bool:
+    return record.thread not in _QUIET_THREADS
 
 
 def _eyes(fields: np.ndarray, sources: np.ndarray) -> np.ndarray:
