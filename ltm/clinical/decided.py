@@ -13,13 +13,19 @@ def decision_on(event: Span, decisions: Sequence[Decision]) -> Decision | None:
 
     So a short rejected artefact never speaks for a long event that another α draws around it.
     """
-    needed_s = (event[1] - event[0]) / 2
+    onset_s, stop_s = event
+    needed_s, middle_s = (stop_s - onset_s) / 2, (onset_s + stop_s) / 2
+
+    def covers(start_s: float | None, duration_s: float | None) -> bool:
+        if start_s is None or duration_s is None or not start_s <= middle_s <= start_s + duration_s:
+            return False
+        return min(start_s + duration_s, stop_s) - max(start_s, onset_s) >= needed_s
+
     covering = [
-        decision
-        for decision in decisions
-        if any(span and min(span[1], event[1]) - max(span[0], event[0]) >= needed_s
-               for span in (decision.span, decision.detected_span))
-    ]  # fmt: skip
+        each
+        for each in decisions
+        if covers(each.onset_s, each.duration_s) or covers(each.detected_onset_s, each.detected_duration_s)
+    ]
     return max(covering, key=lambda decision: (decision.detected_span == event, decision.id), default=None)
 
 

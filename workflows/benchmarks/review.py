@@ -18,7 +18,11 @@ _PAINTED = """async (names) => {
     const data = (name) => window.Bokeh?.documents?.[0]?.get_model_by_name(name)?.data
     const frame = () => new Promise(requestAnimationFrame)
     const isNew = (name) => data(name) && data(name) !== window.before?.[name] && Object.values(data(name))[0].length
-    while (!names.every(isNew)) await new Promise((go) => setTimeout(go, 2))
+    const deadline = performance.now() + 60000
+    while (!names.every(isNew)) {
+        if (performance.now() > deadline) throw new Error(`not all of ${names} were drawn`)
+        await new Promise((go) => setTimeout(go, 2))
+    }
     await frame()
     await frame()
     return performance.now()
