@@ -123,7 +123,9 @@ def with_thresholds(
     scores, weights = [], []
     for each, verdict in judged:
         if each.cohort != "clips":
-            scores.append(verdict.score[~each.seizure & ~np.isnan(verdict.score)])
+            # The marks are good to about 5 s, so what lies that near a seizure is not known to be free of it.
+            clear = np.convolve(each.seizure, np.ones(11), "same") == 0
+            scores.append(verdict.score[clear & ~np.isnan(verdict.score)])
             weights.append(np.full(len(scores[-1]), repetition_weight(each, real)))
     quiet = [verdict.mean for each, verdict in judged if each.cohort == "quiet"]
     seizures = [verdict.mean for each, verdict in judged if each.cohort == "clips" and each.seizure.sum() >= 30]

@@ -1,5 +1,6 @@
 """A `dask.distributed` cluster that shares the storage. Only plans and summaries pass through the client."""
 
+import time
 import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from ltm.errors import LtmError, UsageError
 from ltm.store.results import Entry, ResultsFolder
 
 _CONNECT_S = 15
+_SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 0.002, 0.03
 _WORKERS_S = 3600  # a batch queue may take this long to start the first one
 
 # Sent as text: a worker that lacks ltm could not even unpickle a function of ours.
@@ -34,7 +36,7 @@ class Cluster:
             raise
 
     def map(self, function: Step, shared: Any, items: Sequence[Any], each_done: Callable[[], None]) -> list:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         if self._closed:
             raise InterruptedError
@@ -45,10 +47,7 @@ class Cluster:
         futures = client.map(_call, list(map(_Opaque, items)), key=keys, step=function, shared=common)
         self._running.update(futures)
         try:
-            for future in as_completed(futures, loop=client.loop):
-                if future.status != "finished":
-                    future.result()
-                each_done()
+            self._wait(futures, each_done)
             self.slots = max(1, sum(client.nthreads().values())) if len(items) > 1 else self.slots
             return client.gather(futures)
         except KilledWorker as error:
@@ -68,6 +67,24 @@ class Cluster:
             self._client.cancel(list(self._running))
         if self._owned:
             self._client.close()
+
+    def _wait(self, futures: list[Any], each_done: Callable[[], None]) -> None:
+        """Polls, because `as_completed` waits for ever when the scheduler goes or a future is cancelled."""
+        pause_s = _SHORTEST_PAUSE_S
+        while futures:
+            time.sleep(pause_s)
+            pause_s = min(1.2 * pause_s, _LONGEST_PAUSE_S)
+            if self._closed or self._client.status != "running":
+                raise InterruptedError
+            pending = []
+            for future in futures:
+                if future.status in ("pending", "lost"):
+                    pending.append(future)
+                    continue
+                if future.status != "finished":
+                    future.result()
+                each_done()
+            futures = pending
 
     def _await_workers(self) -> None:
         from ltm.archive.progress import log

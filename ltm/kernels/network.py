@@ -3,7 +3,9 @@
 import numpy as np
 
 from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import if_greater, load, load_run, maximum, splat, store
+from ltm.kernels.lanes import if_greater, load, load_run, maximum, minimum, splat, store
+
+MOST_RISE = 2.5  # twelvefold; more is no surer, and would sway the seconds around it
 
 
 @kernel
@@ -34,6 +36,7 @@ def running_terms(
                 value -= load_run(measures, (second * kinds + b) * channels + at)
             elif b == -1:
                 value -= load_run(floors, (rows[second] * floors.shape[1] + a) * channels + at)
+                value = maximum(minimum(value, MOST_RISE), -MOST_RISE)
             store(
                 out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0)
             )

@@ -103,6 +103,8 @@ def with_episodes(quiet: Traces, kinds: Sequence[str], rng: np.random.Generator)
             )
             values[:, during] *= 1 - rng.uniform(0, 0.7) * fade
         gain = size ** rng.uniform(0.3, 1) * rng.uniform(0.8, 1.6)
+        if kind in SEIZURES and rng.random() < 0.3:
+            gain *= np.exp(rng.uniform(0, 3))
         pairs = [_known_pair(name, rng) for name in quiet.names]
         place = str(rng.choice(list(POSITIONS)))
         for source in (SEIZURES | IMITATORS)[kind](np.arange(duration_s * rate) / rate, rng, place):
@@ -110,7 +112,7 @@ def with_episodes(quiet: Traces, kinds: Sequence[str], rng: np.random.Generator)
             values[:, during] += np.outer(gain * np.float32(seen), source.wave.astype(np.float32))
         span = (lead_s, lead_s + duration_s)
         # The seconds around a simulated seizure teach where it ends, which an expert's marks do only roughly.
-        seizures, of_interest = ([span], (span[0] - 10, span[1] + 10)) if kind in SEIZURES else ([], span)
+        seizures, of_interest = ([span], (span[0] - 20, span[1] + 20)) if kind in SEIZURES else ([], span)
         yield Traces(values, quiet.rate_hz, quiet.names, seizures).example([of_interest])
 
 
