@@ -5,9 +5,10 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 from distributed import Client
 from support import LTM, run, simulated_eeg, table, write_edf
@@ -21,8 +22,9 @@ LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 POISON = """
 import os
 import ltm.io.edf as edf
-read = edf.EdfSource.read
-edf.EdfSource.read = lambda self, *where: os._exit(1) if "poison" in self.path.name else read(self, *where)
+edf.EdfSource.read = lambda self, *where, read=edf.EdfSource.read: (
+    os._exit(1) if "poison" in self.path.name else read(self, *where)
+)
 """
 
 
@@ -39,9 +41,10 @@ def cluster(folder, workers, *options, **environment):
             client.wait_for_workers(workers, timeout=90)
             yield client, processes[1:]
     finally:
-        for process in reversed(processes):
-            process.terminate()
         for process in processes:
+            with suppress(psutil.Error):
+                for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
+                    each.kill()
             process.wait()
 
 
@@ -74,7 +77,7 @@ def test_a_file_that_kills_its_workers_fails_alone(tmp_path):
 
 
 def test_an_unfit_worker_is_named_before_anything_starts(simulated, tmp_path):
-    hidden = "import pathlib; pathlib.Path.exists = lambda self, **_: self.suffix != '.edf'"
+    hidden = "import pathlib; P = pathlib.Path; P.exists = lambda p, real=P.exists: p.suffix != '.edf' and real(p)"
     faults = {
         "cannot see": hidden,
         "has ltm 0.0": "import ltm; ltm.__version__ = '0.0'",

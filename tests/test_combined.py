@@ -7,7 +7,7 @@ import pytest
 from support import ELECTRODES, run, screened, simulated_eeg, spans_of, write_edf
 
 from ltm import spans
-from ltm.detectors.combined_model import INPUTS, SHIPPED, WINDOWS, CombinedModel, Stretch
+from ltm.detectors.combined_model import CAPS, INPUTS, SHIPPED, WINDOWS, CombinedModel, Stretch
 from ltm.features.bank import LEVELS, MEASURES
 from ltm.kernels.network import hysteresis
 from ltm.learning.combined_fit import gradients
@@ -136,6 +136,8 @@ def test_the_network_equals_plain_numpy():
                 series = series - rms if base == "rms" else np.clip(series - floor, -2.5, 2.5)
             near = [at for at in range(second + start, second + stop + 1) if 0 <= at < 431 and usable[at, channel]]
             inputs.append(series[near or [second]].mean())
+            if cap := CAPS.get((term, start, stop)):
+                inputs[-1] = min(inputs[-1], inputs[WINDOWS.index(cap[0])] + cap[1])
         hidden = np.maximum(np.array([*inputs, *stretch.places[channel]]) @ network.hidden + network.bias, 0)
         np.testing.assert_allclose(found[:, second, channel], hidden @ network.output + network.offset, atol=2e-3)
 

@@ -1,17 +1,22 @@
 """A `dask.distributed` cluster that shares the storage. Only plans and summaries pass through the client."""
 
 import time
+import traceback
 import uuid
+from dataclasses import dataclass
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ltm._version import __version__
-from ltm.archive.schedulers import Step, WorkerLost
+from ltm.archive.batch import reason_for
+from ltm.archive.progress import log
+from ltm.archive.schedulers import Step, WorkerLost, single_threaded_blas
 from ltm.errors import LtmError, UsageError
 from ltm.store.results import Entry, ResultsFolder
 
 _CONNECT_S = 15
+_COUNT_EVERY_S = 5
 _SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 0.002, 0.03
 _WORKERS_S = 3600  # a batch queue may take this long to start the first one
 
@@ -24,13 +29,14 @@ class Cluster:
         """`client` is a Client, which is left open, or an address."""
         self._owned = isinstance(client, str)
         self._client = _connect(client) if self._owned else client
-        self._running: set[Any] = set()
+        self._checked = self._staffed = time.monotonic()
         self._closed = False
         try:
             if entries:
                 self._await_workers()
                 self._check_workers(results, entries)
             self.slots = max(1, sum(self._client.nthreads().values()))
+            self._staffed = time.monotonic()
         except BaseException:
             self.close()
             raise
@@ -38,33 +44,31 @@ class Cluster:
     def map(self, function: Step, shared: Any, items: Sequence[Any], each_done: Callable[[], None]) -> list:
         from distributed import KilledWorker
 
-        if self._closed:
-            raise InterruptedError
-        name, client = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}", self._client
-        # A task and not scattered data, so that it can be made again if its worker is lost.
-        common = client.submit(_same, _Opaque(shared), key=f"plan-{name}") if len(items) > 1 else _Opaque(shared)
-        keys = [f"{name}-{index}" for index in range(len(items))]
-        futures = client.map(_call, list(map(_Opaque, items)), key=keys, step=function, shared=common)
-        self._running.update(futures)
+        name, client, futures = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}", self._client, []
         try:
+            # A task and not scattered data, so that it can be made again if its worker is lost.
+            common = client.submit(_same, _Opaque(shared), key=f"plan-{name}") if len(items) > 1 else _Opaque(shared)
+            keys = [f"{name}-{index}" for index in range(len(items))]
+            futures = client.map(_call, list(map(_Opaque, items)), key=keys, step=function, shared=common)
             self._wait(futures, each_done)
-            self.slots = max(1, sum(client.nthreads().values())) if len(items) > 1 else self.slots
-            return client.gather(futures)
+            results = client.gather(futures)
         except KilledWorker as error:
             raise WorkerLost from error
-        except BaseException as error:
+        except Exception as error:
             if client.status != "running" and not self._closed:
                 raise LtmError("the connection to the cluster's scheduler was lost") from error
             raise
         finally:
-            self._running.difference_update(futures)
             if client.status == "running" and not all(future.done() for future in futures):
                 client.cancel(futures)
+        for result in results:
+            if isinstance(result, _Failure):
+                log.debug("%s failed on a worker: %s\n%s", name, result.reason, result.trace)
+                raise LtmError(result.reason)
+        return results
 
     def close(self) -> None:
         self._closed = True
-        if self._running and self._client.status == "running":
-            self._client.cancel(list(self._running))
         if self._owned:
             self._client.close()
 
@@ -76,6 +80,7 @@ class Cluster:
             pause_s = min(1.2 * pause_s, _LONGEST_PAUSE_S)
             if self._closed or self._client.status != "running":
                 raise InterruptedError
+            self._count_workers()
             pending = []
             for future in futures:
                 if future.status in ("pending", "lost"):
@@ -86,9 +91,17 @@ class Cluster:
                 each_done()
             futures = pending
 
-    def _await_workers(self) -> None:
-        from ltm.archive.progress import log
+    def _count_workers(self) -> None:
+        """Now and then, so that a cluster which grows gets more files, and one that has emptied holds no run for ever."""
+        now = time.monotonic()
+        if now - self._checked > _COUNT_EVERY_S:
+            self._checked = now
+            if threads := sum(self._client.nthreads().values()):
+                self.slots, self._staffed = threads, now
+        if now - self._staffed > _WORKERS_S:
+            raise LtmError(f"the cluster has had no worker for {_WORKERS_S // 60} minutes")
 
+    def _await_workers(self) -> None:
         if not self._client.nthreads():
             log.info("The cluster has no worker yet; waiting for one.")
             try:
@@ -125,11 +138,20 @@ def _same(shared: _Opaque) -> _Opaque:
     return shared
 
 
-def _call(item: _Opaque, step: Step, shared: _Opaque) -> Any:
-    from ltm.archive.schedulers import single_threaded_blas
+@dataclass(frozen=True)
+class _Failure:
+    """An error as text. One that Dask cannot carry, with its traceback, would leave its task pending for ever."""
 
+    reason: str
+    trace: str
+
+
+def _call(item: _Opaque, step: Step, shared: _Opaque) -> Any:
     single_threaded_blas()
-    return step(shared.value, item.value)
+    try:
+        return step(shared.value, item.value)
+    except Exception as error:
+        return _Failure(reason_for(error), "" if isinstance(error, LtmError | OSError) else traceback.format_exc())
 
 
 def _storage_problem(token: str, sources: list[str]) -> str:

@@ -32,7 +32,7 @@ _AROUND = [
     "rhythm",
     "log_peak_hz",
 ]
-# A term, and the seconds over which it is averaged. What comes before and after shows evolution and the post-ictal drop.
+# A term, and the seconds over which it is averaged. Those before and after show evolution and the post-ictal drop.
 WINDOWS = (
     *((f"{name} over its floor", 0, 0) for name in ("rms", "line_length", "trough")),
     *((term, -1, 1) for term in _RISES),
@@ -45,7 +45,20 @@ PLACES = {"frontopolar": ("Fp",), "temporal": ("T", "FT"), "occipital": ("O", "P
 INPUTS = [f"{term}, {start} to {stop} s" for term, start, stop in WINDOWS] + list(PLACES)
 
 _TERM_TABLE = np.array(list(_TERMS.values()))
-_WINDOW_TABLE = np.array([(list(_TERMS).index(term), start, stop) for term, start, stop in WINDOWS])
+# The seconds around may count for little more than a second's own, or a large seizure would spill into its neighbours.
+CAPS = {
+    **{(term, -4, 4): ((term, -1, 1), 0.4) for term in _RISES},
+    **{
+        (term, *around): ((term, -4, 4), 0.1 if term == "rhythm" else 0.3)
+        for term in _AROUND
+        for around in ((-CONTEXT_S, -5), (5, CONTEXT_S))
+        if term != "log_peak_hz"
+    },
+}
+_WINDOW_TABLE = np.array(
+    [(list(_TERMS).index(each[0]), *each[1:], WINDOWS.index(CAPS[each][0]) if each in CAPS else -1) for each in WINDOWS]
+)
+_SLACK = np.array([CAPS[each][1] if each in CAPS else 0 for each in WINDOWS], np.float32)
 _PIECE_S = 200  # its inputs stay in cache
 
 
@@ -85,7 +98,7 @@ class Stretch:
         """A bundle, some seconds, and their WINDOWS as second × input × lane, which the next answer overwrites."""
         seconds, floors = len(self.measures), _with_spare(np.nan_to_num(self.floors))
         running, inputs = bundles(_PIECE_S + 2 * CONTEXT_S + 1, len(_TERMS) + 1), bundles(_PIECE_S, len(WINDOWS))
-        windows = _WINDOW_TABLE * [1, in_context, in_context]
+        windows = _WINDOW_TABLE * [1, in_context, in_context, 1]
         for first in range(0, seconds, _PIECE_S):
             last = min(first + _PIECE_S, seconds)
             near = slice(max(0, first - CONTEXT_S), min(seconds, last + CONTEXT_S))
@@ -96,7 +109,7 @@ class Stretch:
             )
             for bundle, at in enumerate(range(0, len(self.names), LANES)):
                 running_terms(measures, usable, floors, rows, _TERM_TABLE, at, running)
-                window_means(running[: len(rows) + 1], windows, first - near.start, inputs[: last - first])
+                window_means(running[: len(rows) + 1], windows, _SLACK, first - near.start, inputs[: last - first])
                 yield bundle, slice(first, last), inputs[: last - first]
 
 

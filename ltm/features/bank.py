@@ -54,7 +54,9 @@ _SUPPRESSED_UV = 10.0
 class Bank:
     """Windows of 2 s, centred on each second of elapsed time."""
 
-    version: int = 1
+    # Both are in the key of stored features. Raise the version whenever a measure or a quality rule changes.
+    version: int = 2
+    measures: tuple[str, ...] = MEASURES
     name = "bank"
 
     def grid(self, eeg: Eeg) -> Grid:

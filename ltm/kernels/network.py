@@ -44,10 +44,11 @@ def running_terms(
 
 
 @kernel
-def window_means(running: np.ndarray, windows: np.ndarray, first: int, out: np.ndarray) -> None:
-    """out[second, input]: for each of `windows` (term, from, to), that term's mean over the usable seconds there.
+def window_means(running: np.ndarray, windows: np.ndarray, slack: np.ndarray, first: int, out: np.ndarray) -> None:
+    """out[second, input]: for each of `windows` (term, from, to, cap), the term's mean over the usable seconds there.
 
-    Where there are none, as at the ends of a recording, the second stands in for them.
+    Where there are none, as at the ends of a recording, the second stands in for them. If `cap` is an earlier input,
+    the mean is held to at most that plus `slack`.
     """
     seconds, width = len(running) - 1, running.shape[1]
     for row in range(len(out)):
@@ -62,6 +63,8 @@ def window_means(running: np.ndarray, windows: np.ndarray, first: int, out: np.n
                 scale, own = 1.0 / maximum(count, 1.0), if_greater(count, 0.5, 0.0, 1.0)
             itself = load(running, (here + 1) * width + term) - load(running, here * width + term)
             mean = (load(running, high + term) - load(running, low + term)) * scale + itself * own
+            if windows[index, 3] >= 0:
+                mean = minimum(mean, load(out, row * out.shape[1] + windows[index, 3]) + slack[index])
             store(out, row * out.shape[1] + index, mean)
 
 

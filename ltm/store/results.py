@@ -177,7 +177,9 @@ class ResultsFolder:
         write_json(self.folder(recording) / "record.json", record.to_json())
 
     def withdraw_record(self, recording: str) -> None:
-        (self.folder(recording) / "record.json").unlink(missing_ok=True)
+        folder = self.folder(recording)
+        for path in (folder / "record.json", *folder.glob(f".*{PARTIAL}")):
+            path.unlink(missing_ok=True)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -194,6 +196,8 @@ class ResultsFolder:
         except OSError as error:
             raise UsageError(f"results cannot be written to {self.path}: {error.strerror}") from error
         try:
+            for left_behind in self.path.glob(f".*.json.*{PARTIAL}"):
+                left_behind.unlink()
             yield
         finally:
             lock.release()
