@@ -1,5 +1,3 @@
-import sys
+from ltm.cli.process import run
 
-from ltm.cli import main
-
-sys.exit(main())
+run()

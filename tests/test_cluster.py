@@ -33,7 +33,11 @@ def cluster(folder, workers, *options, **environment):
     """Yields the scheduler's address and the workers' processes."""
     file, quiet = folder / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": folder}
     environment = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"} | environment
-    processes = [subprocess.Popen([*DASK, "scheduler", *LOCAL, "--port", "0", "--scheduler-file", file], env=environment, **quiet)]
+    processes = [
+        subprocess.Popen(
+            [*DASK, "scheduler", *LOCAL, "--port", "0", "--scheduler-file", file], env=environment, **quiet
+        )
+    ]
     try:
         worker = [*DASK, "worker", *LOCAL, "--nthreads", "1", "--scheduler-file", file, *options]
         processes += [subprocess.Popen(worker, env=environment, **quiet) for _ in range(workers)]
@@ -54,8 +58,12 @@ def test_a_lost_worker_costs_only_time(simulated, tmp_path):
     shutil.copytree(simulated.parent, archive / "ann")
     local = ltm.screen(archive, tmp_path / "local").path
     with cluster(tmp_path, 2, "--no-nanny") as (client, workers):
-        screening = subprocess.Popen([*LTM, "screen", archive, "-o", tmp_path / "out", "--scheduler", client.scheduler.address])
-        while len(list(tmp_path.glob("out/recordings/*/signals.zarr/128Hz/digital/0.*"))) < 4 and screening.poll() is None:
+        screening = subprocess.Popen(
+            [*LTM, "screen", archive, "-o", tmp_path / "out", "--scheduler", client.scheduler.address]
+        )
+        while (
+            len(list(tmp_path.glob("out/recordings/*/signals.zarr/128Hz/digital/0.*"))) < 4 and screening.poll() is None
+        ):
             time.sleep(0.01)
         workers[0].kill()
         assert not (tmp_path / "out/events.csv").exists()
@@ -93,7 +101,12 @@ def test_an_unfit_worker_is_named_before_anything_starts(simulated, tmp_path):
 
 def test_the_cohort_recipe_runs_on_a_local_cluster_and_writes_a_slurm_job(simulated, tmp_path):
     (tmp_path / "groups.csv").write_text("patient,arm\nann,drug\n")
-    recipe = [sys.executable, Path(__file__).parents[1] / "workflows/cohort_study.py", simulated.parent, tmp_path / "out"]
+    recipe = [
+        sys.executable,
+        Path(__file__).parents[1] / "workflows/cohort_study.py",
+        simulated.parent,
+        tmp_path / "out",
+    ]
     recipe += ["--covariates", tmp_path / "groups.csv", "--by", "arm"]
     assert "#SBATCH -p eeg" in subprocess.check_output([*recipe, "--queue", "eeg", "--show-job"], text=True)
     assert "drug" in subprocess.check_output([*recipe, "--local", "--jobs", "1"], text=True)

@@ -87,7 +87,9 @@ def unreadable(kind, values):
     }[kind]
 
 
-@pytest.mark.parametrize("kind", ["disconnection", "flat", "calibration", "stuck", "offset", "hiss", "pulses", "tone", "gross"])
+@pytest.mark.parametrize(
+    "kind", ["disconnection", "flat", "calibration", "stuck", "offset", "hiss", "pulses", "tone", "gross"]
+)
 def test_unusable_signal_raises_nothing_and_is_not_analysed(tmp_path, kind):
     """It fills most of the recording, so the seizure would be lost if it entered the background."""
     simulated = kind in ("disconnection", "flat", "calibration")
@@ -125,7 +127,9 @@ def test_the_network_equals_plain_numpy():
     usable[100:150, 3] = False
     stretch = Stretch(np.where(usable[:, None], measures, np.nan), usable, floors, np.arange(431) // 60, ELECTRODES)
     found = network.evidence(stretch)
-    for second, channel in np.argwhere(usable)[rng.choice(usable.sum(), 60)].tolist() + np.argwhere(usable)[[0, -1]].tolist():
+    for second, channel in (
+        np.argwhere(usable)[rng.choice(usable.sum(), 60)].tolist() + np.argwhere(usable)[[0, -1]].tolist()
+    ):
         inputs = []
         for term, start, stop in WINDOWS:
             name, _, base = term.partition(" over ")

@@ -21,7 +21,9 @@ def test_it_agrees_with_the_shared_scorer(shared, cohort, tmp_path, capsys):
     for name, ours in evaluated(capsys, tmp_path)[1]["detectors"].items():
         command = [sys.executable, shared / "tools/score.py", cohort("onsets"), tmp_path, "--detector", name]
         theirs = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-        assert {key: (ours["pooled"] | ours["mean_over_people"])[key] for key in theirs} == pytest.approx(theirs, abs=6e-4)
+        assert {key: (ours["pooled"] | ours["mean_over_people"])[key] for key in theirs} == pytest.approx(
+            theirs, abs=6e-4
+        )
         assert next(point for point in ours["curve"] if point["alpha"] == 0.01)["false"] == theirs["false"]
     assert "Sensitivity by event" in (tmp_path / "evaluation/evaluation.html").read_text()
 

@@ -28,7 +28,9 @@ def write(path, values, first_s=0, last_s=None, start=EVENING):
 
 
 def screen(tmp_path, **settings):
-    return ltm.screen(tmp_path / "in", tmp_path / "out", ltm.Settings(detectors=["combined"], keep_signals=False, **settings))
+    return ltm.screen(
+        tmp_path / "in", tmp_path / "out", ltm.Settings(detectors=["combined"], keep_signals=False, **settings)
+    )
 
 
 def on_timeline(results):

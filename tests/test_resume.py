@@ -76,7 +76,9 @@ def status(results, capsys):
     [("catalogue", 1), ("digital/0.", 3), ("complete.json", 2), ("scores/", 4), ("record.json", 2), ("events.csv", 1)],
 )
 def test_after_a_kill_the_next_run_gives_the_undisturbed_tables(archive, undisturbed, tmp_path, name, count):
-    killed = subprocess.run([sys.executable, "-c", DYING, name, str(count), "screen", archive, "-o", tmp_path], check=False)
+    killed = subprocess.run(
+        [sys.executable, "-c", DYING, name, str(count), "screen", archive, "-o", tmp_path], check=False
+    )
     assert killed.returncode in (-9, 9)
     assert run("screen", archive, "-o", tmp_path) == 0
     assert tables(tmp_path) == undisturbed
@@ -104,7 +106,9 @@ def test_a_second_run_is_refused_and_ctrl_c_loses_nothing(archive, undisturbed, 
 
 
 @pytest.mark.parametrize("writes", [3, 12, 40, 75])
-def test_after_a_full_disk_the_next_run_gives_the_undisturbed_tables(archive, undisturbed, tmp_path, monkeypatch, capsys, writes):
+def test_after_a_full_disk_the_next_run_gives_the_undisturbed_tables(
+    archive, undisturbed, tmp_path, monkeypatch, capsys, writes
+):
     left, replace = [writes], os.replace
 
     def filling(source, target):
@@ -122,7 +126,9 @@ def test_after_a_full_disk_the_next_run_gives_the_undisturbed_tables(archive, un
 
 
 def test_a_run_that_cannot_fit_is_refused_before_it_starts(archive, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(shutil, "disk_usage", lambda path, usage=shutil.disk_usage: usage(path)._replace(free=3_000_000))
+    monkeypatch.setattr(
+        shutil, "disk_usage", lambda path, usage=shutil.disk_usage: usage(path)._replace(free=3_000_000)
+    )
     assert run("screen", archive, "-o", tmp_path) == 1
     assert "--no-store" in capsys.readouterr().err
     assert not (tmp_path / "recordings").exists()
@@ -130,7 +136,9 @@ def test_a_run_that_cannot_fit_is_refused_before_it_starts(archive, tmp_path, mo
     assert not list(tmp_path.rglob("*.zarr"))
 
 
-@pytest.mark.parametrize("lost", ["signals.zarr/256Hz/digital/0.1", "features/bank/measures/1.0.0", "scores/combined/score/0"])
+@pytest.mark.parametrize(
+    "lost", ["signals.zarr/256Hz/digital/0.1", "features/bank/measures/1.0.0", "scores/combined/score/0"]
+)
 def test_a_lost_chunk_is_noticed_and_rebuilt(own, lost, capsys):
     archive, results = own
     before, chunk = tables(results), results / "recordings" / rows(results)["simulated.edf"]["recording"] / lost
@@ -151,7 +159,9 @@ def test_changed_settings_redo_only_what_depends_on_them(own, monkeypatch, tmp_p
     assert (written(results, "features/**/*"), written(results, "scores/**/*")) == (features, scores)
     assert rows(results)["quiet.edf"]["alpha"] == "0.1"
     ltm.screen(archive, results, ltm.Settings(band="generalised"))
-    redone = {path.parts[-3] for path, time_ns in written(results, "features/*/*/[0-9]*").items() if features[path] != time_ns}
+    redone = {
+        path.parts[-3] for path, time_ns in written(results, "features/*/*/[0-9]*").items() if features[path] != time_ns
+    }
     assert redone == {"covariance"}
     monkeypatch.undo()
     assert tables(results) == tables(ltm.screen(archive, tmp_path / "fresh", ltm.Settings(band="generalised")).path)
@@ -161,7 +171,9 @@ def test_ids_and_decisions_survive_a_move_a_loss_and_a_change(own, tmp_path):
     archive, results = own
     ids = {name: row["recording"] for name, row in rows(results).items()}
     record = ResultsFolder.open(results).record(ids["simulated.edf"])
-    confirmed = Decision(recording=ids["simulated.edf"], fingerprint=record.fingerprint, onset_s=300, duration_s=45, verdict="confirmed")
+    confirmed = Decision(
+        recording=ids["simulated.edf"], fingerprint=record.fingerprint, onset_s=300, duration_s=45, verdict="confirmed"
+    )
     DecisionLog(results).add(confirmed)
 
     moved = archive.rename(tmp_path / "elsewhere")
@@ -191,7 +203,9 @@ def test_a_file_that_grows_while_it_is_read_is_screened_again(tmp_path, monkeypa
     (tmp_path / "in/a.edf").write_bytes(whole[:-50_000])
     fingerprint_of = extract.fingerprint_of
     with monkeypatch.context() as patch:
-        patch.setattr(extract, "fingerprint_of", lambda x: (tmp_path / "in/a.edf").write_bytes(whole) and fingerprint_of(x))
+        patch.setattr(
+            extract, "fingerprint_of", lambda x: (tmp_path / "in/a.edf").write_bytes(whole) and fingerprint_of(x)
+        )
         first = ltm.screen(tmp_path / "in", tmp_path / "out").recordings().iloc[0]
     second = ltm.screen(tmp_path / "in", tmp_path / "out").recordings().iloc[0]
     assert (first["duration_s"], second["duration_s"]) == (94, 100)

@@ -18,7 +18,9 @@ CORES_PER_JOB = 8
 
 def start_cluster(arguments):
     if arguments.local:
-        return LocalCluster(n_workers=arguments.jobs, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+        return LocalCluster(
+            n_workers=arguments.jobs, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        )
     from dask_jobqueue import SLURMCluster
 
     # Dask has no authentication of its own: keep its ports inside the cluster's network.
@@ -43,7 +45,9 @@ def main(arguments):
             settings = ltm.Settings(covariates=arguments.covariates, keep_signals=False)
             results = ltm.screen(arguments.archive, arguments.results, settings, client=client, progress=True)
     patients = results.table("patients")
-    groups = patients.groupby(arguments.by or "patient", dropna=False)[["analysed_s", "seizure_s", "files_not_screened"]].sum()
+    groups = patients.groupby(arguments.by or "patient", dropna=False)[
+        ["analysed_s", "seizure_s", "files_not_screened"]
+    ].sum()
     # Analysed time is the denominator: a group with none has no rate, rather than a rate of zero.
     groups["seizure_min_per_24h"] = 1440 * groups["seizure_s"] / groups["analysed_s"]
     print(groups.to_string())

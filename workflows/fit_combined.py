@@ -120,13 +120,13 @@ def with_thresholds(
     judged = [
         (each, verdict_on(each.stretch, other)) for people, other in outside for each in real if each.person in people
     ]
-    scores, weights = [], []
+    scores, weights, seen = [], [], [each for each, _ in judged]
     for each, verdict in judged:
         if each.cohort != "clips":
             # The marks are good to about 5 s, so what lies that near a seizure is not known to be free of it.
             clear = np.convolve(each.seizure, np.ones(11), "same") == 0
             scores.append(verdict.score[clear & ~np.isnan(verdict.score)])
-            weights.append(np.full(len(scores[-1]), repetition_weight(each, real)))
+            weights.append(np.full(len(scores[-1]), repetition_weight(each, seen)))
     quiet = [verdict.mean for each, verdict in judged if each.cohort == "quiet"]
     seizures = [verdict.mean for each, verdict in judged if each.cohort == "clips" and each.seizure.sum() >= 30]
     warning = (np.quantile(quiet, 0.95) + np.quantile(seizures, 0.05)) / 2
@@ -134,14 +134,13 @@ def with_thresholds(
 
 
 def repetition_weight(recording: Real, real: list[Real]) -> float:
-    """Every real seizure-free second counts once, however often `spliced` repeats it."""
+    """`spliced` counts for as many seizure-free seconds as it really holds, shared equally among its people."""
     if recording.cohort != "spliced":
         return 1.0
-    theirs = [each for each in real if each.person == recording.person]
-    distinct, repeated = (
-        sum((~e.seizure).sum() for e in theirs if e.cohort == cohort) for cohort in ("clips", "spliced")
-    )
-    return distinct / repeated
+    spliced = [each for each in real if each.cohort == "spliced"]
+    distinct = sum((~each.seizure).sum() for each in real if each.cohort == "clips")
+    repeated = sum((~each.seizure).sum() for each in spliced if each.person == recording.person)
+    return distinct / len({each.person for each in spliced}) / repeated
 
 
 def main(cohorts: Path, output: Path) -> None:

@@ -3,8 +3,8 @@
 import time
 import traceback
 import uuid
-from dataclasses import dataclass
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 

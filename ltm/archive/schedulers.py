@@ -58,8 +58,8 @@ class Threads:
 
         callbacks = [(None, None, None, lambda *_: each_done(), None)]
         try:
-            # One more than there are threads, so that none waits for this one to hand it the next task.
-            return list(get_async(submit, self.slots + 1, graph, list(graph), callbacks=callbacks, chunksize=1))
+            # More than there are threads, so that none waits for this one to hand it the next task.
+            return list(get_async(submit, 2 * self.slots, graph, list(graph), callbacks=callbacks, chunksize=1))
         finally:
             for future in running:  # after a failure, nothing may go on writing behind the caller's back
                 future.cancel() or future.exception()

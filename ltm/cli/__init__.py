@@ -9,10 +9,22 @@ import sys
 from collections.abc import Sequence
 
 from ltm._version import __version__
+from ltm.cli import demo, detect, evaluate, export, info, review, screen, status, train
 from ltm.cli.options import Parser, printable
 from ltm.errors import LtmError, UsageError
 
-_IN_WORKING_ORDER = ("demo", "info", "convert", "screen", "status", "review", "evaluate", "train", "export", "detect")
+_IN_WORKING_ORDER = (
+    demo.add_demo,
+    info.add_info,
+    screen.add_convert,
+    screen.add_screen,
+    status.add_status,
+    review.add_review,
+    evaluate.add_evaluate,
+    train.add_train,
+    export.add_export,
+    detect.add_detect,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,11 +51,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = Parser(prog="ltm", description="Screen long-term EEG for seizures. A screening aid, not a medical device.")
     parser.add_argument("--version", action="version", version=f"ltm {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
-    modules = [importlib.import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__)]
-    for name in _IN_WORKING_ORDER:
-        for module in modules:
-            if hasattr(module, f"add_{name}"):
-                getattr(module, f"add_{name}")(commands)
+    for add in _IN_WORKING_ORDER:
+        add(commands)
     return parser
 
 

@@ -15,12 +15,12 @@ from ltm.features.eeg import Eeg
 from ltm.features.extractor import Extractor, Features
 from ltm.features.quality import UNUSABLE, is_analysed
 from ltm.kernels.network import hysteresis
-from ltm.kernels.order import quantiles
+from ltm.kernels.order import middle_of, neighbours, quantiles
 
 MIN_DURATION_S = 6.0
 HABIT_S = 1800
 
-_MARGIN_S = 2 * FLOOR_S
+_MARGIN_S = FLOOR_S
 _HABIT_STEP_S = 300
 _CHANNEL_HABIT, _POOLED_HABIT = 0.9, 0.8  # quantiles
 _MOST_ALLOWED = 3.0
@@ -84,7 +84,7 @@ def with_floors(
     at_s: int,
     names: Sequence[str],
 ) -> Stretch:
-    """`measures` begin `at_s` into `summary`. With no network, as while one is fitted, nothing is kept from the floor."""
+    """`measures` begin `at_s` into `summary`. With no network, as while fitting, all of it enters the floor."""
     own = partial(_own_evidence, network, names) if network else None
     found = floors(summary, at_s // SUMMARY_S, -(-(at_s + len(measures)) // SUMMARY_S), own)
     rows = np.arange(len(measures)) // FLOOR_S
@@ -115,7 +115,7 @@ def judge(evidence: np.ndarray, usable: np.ndarray) -> Verdict:
     own -= _each_second(trust * np.clip(np.nan_to_num(habits - typical), -_MOST_ALLOWED, _MOST_ALLOWED), len(own))
     smooth = _smoothed(np.clip(pool(own, shared, usable), -12, 30))
     habit = np.nan_to_num(_habits(smooth[:, None], ordinary, _POOLED_HABIT) + 1.5)
-    allowance = _each_second(np.clip(0.6 * habit, -1.5, _MOST_ALLOWED * trust), len(own))[:, 0]
+    allowance = _each_second(np.clip(0.8 * habit, -1.5, _MOST_ALLOWED * trust), len(own))[:, 0]
     # With few channels there is no field to check, and an artefact passes more easily.
     score = (smooth - allowance - 3 / np.maximum(usable.sum(axis=1), 1)).astype(np.float32)
     mean = float(np.nanmean(np.clip(raw, -12, _CLEAR))) if seconds else np.nan
@@ -123,7 +123,7 @@ def judge(evidence: np.ndarray, usable: np.ndarray) -> Verdict:
 
 
 def warning_level(short: float, seconds: int) -> float:
-    """Five minutes may easily be all seizure, and half an hour seldom is: the longer, the more evidence is asked for."""
+    """Five minutes may easily be all seizure, and half an hour seldom is: the longer, the more is asked for."""
     return float(np.interp(np.log(seconds), np.log([300, HABIT_S]), [short, max(short, _LONG_RECORDING)]))
 
 
@@ -144,22 +144,14 @@ def _each_second(habits: np.ndarray, seconds: int) -> np.ndarray:
 
 def _smoothed(pooled: np.ndarray) -> np.ndarray:
     """A mean over 3 s that stays close to their median, so that it cannot lengthen a strong event."""
-    before, after = _neighbours(pooled, 1)
-    median = np.maximum(np.minimum(before, pooled), np.minimum(np.maximum(before, pooled), after))
-    return np.minimum((before + pooled + after) / 3, median + 1)
+    before, after = neighbours(pooled, 1)
+    return np.minimum((before + pooled + after) / 3, middle_of([before, pooled, after]) + 1)
 
 
 def _without_dips(score: np.ndarray) -> np.ndarray:
     """Fills dips of up to 4 s, which would cut one seizure into two."""
-    raised = np.max([score, *_neighbours(score, 1), *_neighbours(score, 2)], axis=0)
-    return np.min([raised, *_neighbours(raised, 1), *_neighbours(raised, 2)], axis=0)
-
-
-def _neighbours(values: np.ndarray, distance: int) -> np.ndarray:
-    """The values so far before and after each; the value itself where there is none."""
-    padded = np.pad(values, distance, constant_values=np.nan)
-    both = np.stack([padded[: len(values)], padded[2 * distance :]])
-    return np.where(np.isnan(both), values, both)
+    raised = np.max([score, *neighbours(score, 1), *neighbours(score, 2)], axis=0)
+    return np.min([raised, *neighbours(raised, 1), *neighbours(raised, 2)], axis=0)
 
 
 def _own_evidence(network: Network, names: Sequence[str], drawn: np.ndarray, blocks: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ REACH_S = 3 * 3600
 
 _NEAR = 600 // SUMMARY_S
 _STEP = FLOOR_S // SUMMARY_S
+_DRAWN_EVERY = 7  # rows of a block that are judged
 _FLOOR_SHARE = 0.2  # so low that a short file may be mostly seizure
 _USUAL_SHARE = 0.75
 _ICTAL_BLOCK = -2.5  # mean log likelihood ratio of ten minutes against their own floor
@@ -30,17 +31,13 @@ def floors(
     starts = np.unique(np.minimum(np.arange(0, len(levels), _NEAR), max(0, len(levels) - _NEAR)))
     blocks = _floors_from(levels, starts)
     if own_evidence and len(blocks) > 1:
-        # Each block's second in six is enough, and six times cheaper.
-        drawn = starts[:, None] + np.arange(0, _NEAR, _STEP)
+        drawn = starts[:, None] + np.arange(0, _NEAR, _DRAWN_EVERY)
         ictal = own_evidence(summary[drawn], blocks) > _ICTAL_BLOCK
         if not np.isnan(blocks[~ictal]).all():
             blocks[ictal] = np.nan
     usual = quantiles(blocks, _USUAL_SHARE)[0]
-    middles = np.arange(first, last, _STEP) + _STEP // 2
-    before, after = (
-        np.clip(at, 0, max(0, len(levels) - _NEAR))
-        for at in (middles - _STEP // 2 - _NEAR + _STEP, middles - _STEP // 2)
-    )
+    rows = np.arange(first, last, _STEP)
+    before, after = np.clip([rows + _STEP - _NEAR, rows], 0, max(0, len(levels) - _NEAR))
     starts, places = np.unique([before, after], return_inverse=True)
     near = np.fmax(*_floors_from(levels, starts)[places.reshape(2, -1)])
     return np.fmin(near, usual)

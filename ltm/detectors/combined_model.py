@@ -18,7 +18,7 @@ from ltm.store.files import digest, read_json
 MODEL_VERSION = 1
 SHIPPED = Path(__file__).with_name("combined_weights.json")
 CONTEXT_S = 20
-FLOOR_S = 60
+FLOOR_S = 120
 
 _RISES = [f"{name} over its floor" for name in LEVELS]
 _FORMS = [f"{name} over rms" for name in LEVELS if name != "rms"]

@@ -16,13 +16,14 @@ from ltm.features.eeg import Eeg
 from ltm.features.extractor import Extractor, Features, grid_of
 from ltm.features.indices import CovarianceIndex, MorphologyIndex
 from ltm.features.quality import UNUSABLE, Quality, is_analysed
-from ltm.kernels.order import running_median
+from ltm.kernels.order import middle_of, neighbours, running_median
 
 _CONTEXT_S = 3600  # to either side: a seizure of 45 minutes is then less than half of its own background
-_BACKGROUND_WINDOWS = 2048  # drawn evenly from a moving stretch
+_BACKGROUND_WINDOWS = 1024  # drawn evenly from a moving stretch
 _BASELINE_WINDOWS = 2**18
 _LEAST_SPREAD = 0.02  # in logarithms: no EEG is steadier than 2 %
 _CHANNEL_SMOOTHING_S = 7
+_SHORT_REACH = 4
 
 
 @dataclass(frozen=True)
@@ -95,13 +96,13 @@ class _IndexDetector(ABC):
 
     def _fit(self, values: np.ndarray, grid: Grid, stride: int = 1) -> tuple[Any, Any]:
         scales = self._scales(values[::stride])
-        statistic = self._statistic(values, scales)
         # Only the windows that are drawn need their running median.
         around = np.arange(0, len(values), stride) + np.arange(-self._reach(grid), self._reach(grid) + 1)[:, None]
-        if stride > 1 and len(around) <= 2 * stride + 1:
-            drawn = np.sort(statistic[around.clip(0, len(values) - 1)], axis=0)[len(around) // 2]
+        if stride > 1 and self._reach(grid) <= _SHORT_REACH:
+            near = self._statistic(values[around.clip(0, len(values) - 1).ravel()], scales)
+            drawn = middle_of(near.reshape(*around.shape, -1))
         else:
-            drawn = self._smooth(statistic, grid)[::stride]
+            drawn = self._smooth(self._statistic(values, scales), grid)[::stride]
         if self.empirical_alpha:
             return scales, EmpiricalBackground.of(drawn, self.empirical_alpha)
         return scales, Background.baseline(drawn) if self.estimate == "baseline" else Background.robust(drawn)
@@ -110,7 +111,11 @@ class _IndexDetector(ABC):
         return 0 if self.published else int(max(0, _CHANNEL_SMOOTHING_S - grid.window_s + 1) / grid.step_s / 2)
 
     def _smooth(self, statistic: np.ndarray, grid: Grid) -> np.ndarray:
-        return running_median(statistic, self._reach(grid)) if self._reach(grid) else statistic
+        reach = self._reach(grid)
+        if reach > _SHORT_REACH:
+            return running_median(statistic, reach)
+        shifted = [statistic, *(each for distance in range(1, reach + 1) for each in neighbours(statistic, distance))]
+        return middle_of(shifted)
 
     def _scales(self, values: np.ndarray) -> Any:
         return None

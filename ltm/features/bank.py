@@ -155,7 +155,9 @@ def _by_side(eeg: Eeg, flags: np.ndarray, power: np.ndarray, trends: np.ndarray)
 
 def _summary(measures: np.ndarray, quality: np.ndarray) -> np.ndarray:
     """The mean measures of each stretch of SUMMARY_S that is usable throughout, from which backgrounds are drawn."""
-    starts = np.arange(0, len(measures), SUMMARY_S)
-    lengths = np.diff(starts, append=len(measures)).astype(np.float32)
-    means = np.add.reduceat(measures, starts) / lengths[:, None, None]
-    return np.where((np.bitwise_or.reduceat(quality, starts) & UNUSABLE > 0)[:, None], np.float32("nan"), means)
+    unusable = np.bitwise_or.reduceat(quality, np.arange(0, len(measures), SUMMARY_S)) & UNUSABLE > 0
+    whole = len(measures) // SUMMARY_S * SUMMARY_S
+    means = measures[:whole].reshape(-1, SUMMARY_S, *measures.shape[1:]).mean(axis=1)
+    if whole < len(measures):
+        means = np.concatenate([means, measures[whole:].mean(axis=0, keepdims=True)])
+    return np.where(unusable[:, None], np.float32("nan"), means)

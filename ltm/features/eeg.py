@@ -10,7 +10,7 @@ import numpy as np
 
 from ltm.features.montage import Montage
 from ltm.io.units import MICROVOLTS
-from ltm.kernels.filters import TAPS, derive, filter_both_ways, high_pass, lanczos_weights, low_pass, resample
+from ltm.kernels.filters import TAPS, filter_both_ways, high_pass, lanczos_weights, low_pass, low_pass_and_resample
 from ltm.kernels.lanes import LANES, bundles
 from ltm.recording import RecordingInfo, Segment, Source
 
@@ -20,6 +20,7 @@ MARGIN_S = 8  # the high-pass has forgotten a chunk's edge by then, to a part in
 
 _LOW_PASS_MARGIN_S = 1
 _SLAB_VALUES = 2**22
+_CACHED_SAMPLES = 2**14  # of one bundle: 1 MB, which the filter finds still in cache
 _FASTEST_HZ = 2048  # faster signals are first averaged down: a 40 Hz filter would be imprecise in float32
 _PLAUSIBLE_UV = (0.5, 5000.0)
 _TYPICAL_UV = 15.0
@@ -141,12 +142,12 @@ class EegReader:
         begin, end = segment.samples(rate_hz)
         count = end - begin
         if first >= 0 and last <= count:
-            return _plain(self.source.read(rate_hz, begin + first, begin + last))
+            return for_kernels(self.source.read(rate_hz, begin + first, begin + last))
         period = max(1, 2 * count - 2)
         places = np.arange(first, last) % period
         places = np.minimum(places, period - places)
         low, high = int(places.min()), int(places.max()) + 1
-        return _plain(self.source.read(rate_hz, begin + low, begin + high)).take(places - low, axis=1)
+        return for_kernels(self.source.read(rate_hz, begin + low, begin + high)).take(places - low, axis=1)
 
     def slabs(self, rate_hz: Fraction, first_s: int, last_s: int) -> Iterator[tuple[int, int]]:
         """Cut whole seconds into stretches that are cheap to hold, however wide and fast the recording."""
@@ -157,6 +158,7 @@ class EegReader:
         factor = math.ceil(part.rate_hz / _FASTEST_HZ)
         rate = float(part.rate_hz) / factor
         sections, zeros = low_pass(BAND_HZ[1], rate), None
+        work, weights = bundles(max(_CACHED_SAMPLES, round(8 * rate))), lanczos_weights()
         for start_s, stop_s in self.slabs(part.rate_hz, first_s, last_s):
             position = (start_s - segment.start_s) * rate - (factor - 1) / (2 * factor)
             first = math.floor(position - _LOW_PASS_MARGIN_S * rate)
@@ -166,15 +168,24 @@ class EegReader:
                 digital = digital.reshape(len(digital), -1, factor).mean(axis=2).astype(np.float32)
             # Taking off a large offset first keeps the small signal on it exact in float32.
             zeros = digital[:, 0].astype(np.float32) if zeros is None else zeros
-            work = bundles(last - first)
             rows = slice((start_s - first_s) * RATE_HZ, (stop_s - first_s) * RATE_HZ)
             for bundle, at in zip(out, range(0, len(part.rows), LANES), strict=True):
-                derive(digital, part.rows[at : at + LANES], part.gains[at : at + LANES], zeros, work)
-                filter_both_ways(work, sections)
-                resample(work, position - first, rate / RATE_HZ, lanczos_weights(), bundle[rows])
+                lanes = part.rows[at : at + LANES], part.gains[at : at + LANES], zeros
+                low_pass_and_resample(
+                    digital,
+                    *lanes,
+                    sections,
+                    position - first,
+                    rate / RATE_HZ,
+                    int(_LOW_PASS_MARGIN_S * rate),
+                    weights,
+                    work,
+                    bundle[rows],
+                )
 
 
-def _plain(digital: np.ndarray) -> np.ndarray:
+def for_kernels(digital: np.ndarray) -> np.ndarray:
+    """As int16 or float32, with no NaN, and each signal's samples next to each other."""
     if digital.dtype.kind == "f":
         return np.nan_to_num(np.array(digital, np.float32, order="C"), copy=False, posinf=0, neginf=0)
     if digital.dtype != np.int16:
@@ -189,7 +200,7 @@ def _typical_amplitude(source: Source, used: list[int], steps: np.ndarray) -> fl
         rows = [row for row, index in enumerate(members) if index in used]
         length = min(math.ceil(rate), info.sample_count(rate))
         for start in np.linspace(0, info.sample_count(rate) - length, 9).astype(int).tolist() if rows else ():
-            values = _plain(source.read(rate, start, start + length)[rows])
+            values = for_kernels(source.read(rate, start, start + length)[rows])
             varied = (np.diff(np.sort(values, axis=1), axis=1) > 0).sum(axis=1) >= 12
             deviations += (values.std(axis=1, dtype=float) * np.abs(steps[members][rows]))[varied].tolist()
     return float(np.median(deviations)) if deviations else 0.0

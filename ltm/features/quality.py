@@ -4,7 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from ltm.features.eeg import EegReader, Part
+from ltm.features.eeg import EegReader, Part, for_kernels
 from ltm.kernels.levels import AT_EXTREMES, AT_LIMIT, RANGE, REPEATS, digital_levels
 from ltm.recording import Segment
 
@@ -51,10 +51,10 @@ def _part_flags(
     members = np.array(info.groups[part.rate_hz])[rows]
     raw = reader.source.read(part.rate_hz, begin + int(edges[0]), begin + int(edges[-1]))
     edges -= edges[0]
-    digital = raw if raw.dtype == np.int16 else raw.astype(np.float32, copy=False)
+    digital = for_kernels(raw)
     widest = (-32768, 32767) if digital.dtype == np.int16 else (-np.inf, np.inf)
-    limits = np.clip([info.signals[index].limits or widest for index in members], *widest).astype(digital.dtype)
-    levels = digital_levels(np.ascontiguousarray(digital), rows, limits, edges)
+    limits = np.clip([info.signals[index].limits or widest for index in members], *widest).astype(np.float32)
+    levels = digital_levels(digital, rows, limits, edges)
     ranges = levels[RANGE] * np.abs(np.array(reader.eeg.microvolts, np.float32)[members])
 
     # Quiet EEG, coarsely digitised at a high rate, repeats most samples too; but it changes a few times a second.

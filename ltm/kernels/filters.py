@@ -54,7 +54,34 @@ def lanczos_weights() -> np.ndarray:
 
 
 @kernel
-def derive(digital: np.ndarray, rows: np.ndarray, gains: np.ndarray, zeros: np.ndarray, out: np.ndarray) -> None:
+def low_pass_and_resample(
+    digital: np.ndarray,
+    rows: np.ndarray,
+    gains: np.ndarray,
+    zeros: np.ndarray,
+    sections: np.ndarray,
+    first: float,
+    step: float,
+    margin: int,
+    weights: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` with the low-passed channels at samples first, first + step, …, one `work` full at a time."""
+    count = int((len(work) - 2 * margin - 2) / step)
+    for row in range(0, len(out), count):
+        part, position = out[row : row + count], first + row * step
+        begin = max(0, int(position) - margin)
+        piece = work[: min(digital.shape[1], int(position + len(part) * step) + margin) - begin]
+        _derive(digital, begin, rows, gains, zeros, piece)
+        filter_both_ways(piece, sections)
+        _resample(piece, position - begin, step, weights, part)
+
+
+@kernel
+def _derive(
+    digital: np.ndarray, begin: int, rows: np.ndarray, gains: np.ndarray, zeros: np.ndarray, out: np.ndarray
+) -> None:
     """Fill a bundle with derived channels: each lane is Σ gain · (digital[row] − zero[row]) over its two terms.
 
     `digital` is signal × sample, with at least LANES samples that lie next to each other in memory.
@@ -69,21 +96,21 @@ def derive(digital: np.ndarray, rows: np.ndarray, gains: np.ndarray, zeros: np.n
             if lane < len(rows):
                 for term in range(2):
                     row = rows[lane, term]
-                    value += (load_run(digital, row * stride + at) - zeros[row]) * gains[lane, term]
+                    if gains[lane, term] != 0:
+                        value += (load_run(digital, row * stride + begin + at) - zeros[row]) * gains[lane, term]
             store(tile, lane, value)
         # Four perfect shuffles transpose 16 × 16.
-        _shuffle_rows(tile, spare, 0)
-        _shuffle_rows(spare, tile, 0)
-        _shuffle_rows(tile, spare, 0)
-        _shuffle_rows(spare, out, at)
+        _shuffle_twice(tile, spare, 0)
+        _shuffle_twice(spare, out, at)
 
 
 @kernel
-def _shuffle_rows(tile: np.ndarray, out: np.ndarray, at: int) -> None:
-    for row in range(LANES // 2):
-        upper, lower = load(tile, row), load(tile, row + LANES // 2)
-        store(out, at + 2 * row, zip_low(upper, lower))
-        store(out, at + 2 * row + 1, zip_high(upper, lower))
+def _shuffle_twice(tile: np.ndarray, out: np.ndarray, at: int) -> None:
+    for row in range(LANES // 4):
+        a, b, c, d = load(tile, row), load(tile, row + 4), load(tile, row + 8), load(tile, row + 12)
+        a, b, c, d = zip_low(a, c), zip_high(a, c), zip_low(b, d), zip_high(b, d)
+        for step, value in enumerate((zip_low(a, c), zip_high(a, c), zip_low(b, d), zip_high(b, d))):
+            store(out, at + 4 * row + step, value)
 
 
 @kernel
@@ -113,7 +140,7 @@ def _section(value: float, terms: tuple, first: float, second: float) -> tuple:
 
 
 @kernel
-def resample(bundle: np.ndarray, first: float, step: float, weights: np.ndarray, out: np.ndarray) -> None:
+def _resample(bundle: np.ndarray, first: float, step: float, weights: np.ndarray, out: np.ndarray) -> None:
     """Interpolate a low-passed bundle at rows first, first + step, …, none within TAPS / 2 of its ends."""
     for row in range(len(out)):
         position = first + row * step

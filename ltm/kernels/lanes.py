@@ -176,12 +176,15 @@ def load_run(typing: Any, array: Any, offset: Any) -> Any:
     return (_lanes(array, offset), generate) if array.dtype in (types.int16, types.float32) else None
 
 
-@intrinsic
-def lane_sum(typing: Any, value: Any) -> Any:
+def _across_lanes(combine: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = values[0]
         for shift in (8, 4, 2, 1):
-            total = builder.fadd(total, _shuffle(builder, total, total, [lane ^ shift for lane in range(LANES)]))
+            total = combine(builder, total, _shuffle(builder, total, total, [lane ^ shift for lane in range(LANES)]))
         return builder.extract_element(total, ir.IntType(32)(0))
 
-    return types.float32(value), generate
+    return intrinsic(lambda typing, value: (types.float32(value), generate))
+
+
+lane_sum = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+lane_max = _across_lanes(lambda builder, a, b: _select_greater(builder, a, b, a, b))

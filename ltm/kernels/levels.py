@@ -3,6 +3,7 @@
 import numpy as np
 
 from ltm.kernels.compile import kernel
+from ltm.kernels.lanes import LANES, if_greater, lane_max, lane_sum, load_run, maximum, minimum, splat
 
 RANGE, REPEATS, AT_LIMIT, AT_EXTREMES = range(4)
 
@@ -11,30 +12,34 @@ RANGE, REPEATS, AT_LIMIT, AT_EXTREMES = range(4)
 def digital_levels(digital: np.ndarray, rows: np.ndarray, limits: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """(measure, piece, row): the range, and the shares of samples that repeat, clip, or lie at either extreme.
 
-    `digital` is C-contiguous, and `limits` has its type, so that each loop runs on full vectors.
+    Here the lanes run along time, so a row's samples lie next to each other in memory. Repeats and extremes are
+    counted over whole runs of lanes, which leaves out the last few samples. A piece shorter than that is left at zero.
     """
     out = np.zeros((4, len(edges) - 1, len(rows)), np.float32)
+    stride = digital.strides[0] // digital.itemsize
     for index, row in enumerate(rows):
-        floor, ceiling = limits[index, 0], limits[index, 1]
         for piece in range(len(edges) - 1):
-            values = digital[row, edges[piece] : edges[piece + 1]]
-            count = len(values)
-            if count < 2:
+            first, count = row * stride + edges[piece], edges[piece + 1] - edges[piece]
+            runs = (count - 1) // LANES
+            if runs < 1:
                 continue
-            low = high = values[0]
-            for at in range(count):
-                low, high = min(low, values[at]), max(high, values[at])
-            near = (float(high) - float(low)) / 16
-            bottom, top = digital.dtype.type(low + near), digital.dtype.type(high - near)
-            repeats = extremes = clipped = np.int32(0)
-            for at in range(count - 1):
-                repeats = np.int32(repeats + (values[at] == values[at + 1]))
-                extremes = np.int32(extremes + ((values[at] <= bottom) | (values[at] >= top)))
-            if low <= floor or high >= ceiling:
-                for at in range(count):
-                    clipped += (values[at] == floor) | (values[at] == ceiling)
-            out[RANGE, piece, index] = float(high) - float(low)
-            out[REPEATS, piece, index] = repeats / (count - 1)
-            out[AT_LIMIT, piece, index] = clipped / count
-            out[AT_EXTREMES, piece, index] = extremes / (count - 1)
+            lows = highs = load_run(digital, first + count - LANES)
+            changes = inner = splat(0.0)
+            for at in range(first, first + runs * LANES, LANES):
+                values, following = load_run(digital, at), load_run(digital, at + 1)
+                lows, highs = minimum(lows, values), maximum(highs, values)
+                changes += if_greater((values - following) * (values - following), 0.0, 1.0, 0.0)
+            low, high = -lane_max(0.0 - lows), lane_max(highs)
+            bottom, top = low + (high - low) / 16, high - (high - low) / 16
+            for at in range(first, first + runs * LANES, LANES):
+                values = load_run(digital, at)
+                inner += if_greater((values - bottom) * (top - values), 0.0, 1.0, 0.0)
+            out[RANGE, piece, index] = high - low
+            out[REPEATS, piece, index] = 1 - lane_sum(changes) / (runs * LANES)
+            out[AT_EXTREMES, piece, index] = 1 - lane_sum(inner) / (runs * LANES)
+            if low <= limits[index, 0] or high >= limits[index, 1]:
+                clipped = 0
+                for at in range(edges[piece], edges[piece + 1]):
+                    clipped += (digital[row, at] == limits[index, 0]) | (digital[row, at] == limits[index, 1])
+                out[AT_LIMIT, piece, index] = clipped / count
     return out

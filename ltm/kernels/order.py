@@ -1,5 +1,8 @@
 """Order statistics that leave out NaN."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
 from ltm.kernels.compile import kernel
@@ -18,6 +21,25 @@ def quantiles(values: np.ndarray, *levels: float, least: int = 1) -> list[np.nda
         below, above = (np.take_along_axis(ordered, end(place).astype(int), -1) for end in (np.floor, np.ceil))
         results.append(np.where(counts >= least, below + (above - below) * (place % 1), np.nan)[..., 0])
     return [result.astype(values.dtype) for result in results]
+
+
+def neighbours(values: np.ndarray, distance: int) -> list[np.ndarray]:
+    """The rows so far before and after each; the row's own value where there is none."""
+    before, after = values.copy(), values.copy()
+    before[distance:], after[:-distance] = values[:-distance], values[distance:]
+    if (missing := np.isnan(values)).any():
+        return [np.where(np.isnan(each) | missing, values, each) for each in (before, after)]
+    return [before, after]
+
+
+def middle_of(few: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+    """The median of an odd handful of arrays, element by element, by a bubble sort that stops half way."""
+    rest = list(few)
+    for _ in range(len(few) // 2):
+        top = rest.pop()
+        for place, each in enumerate(rest):
+            rest[place], top = np.minimum(each, top), np.maximum(each, top)
+    return reduce(np.maximum, rest)
 
 
 @kernel

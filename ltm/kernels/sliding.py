@@ -40,48 +40,70 @@ def piece_shapes(bundle: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None
 
 @kernel
 def piece_covariances(bundle: np.ndarray, edges: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
-    """Fill out[piece, wave] with Σ x(t) · waves[wave, t]. Waves come in pairs."""
+    """Fill out[piece, wave] with Σ x(t) · waves[t, wave]. Waves come in fours, whose sums do not wait for each other."""
+    count = waves.shape[1]
     for piece in range(len(edges) - 1):
-        for wave in range(0, len(waves), 2):
-            real = imaginary = splat(0.0)
+        for wave in range(0, count, 4):
+            a = b = c = d = splat(0.0)
             for at in range(edges[piece], edges[piece + 1]):
-                value = load(bundle, at)
-                real += value * waves[wave, at]
-                imaginary += value * waves[wave + 1, at]
-            store(out, piece * len(waves) + wave, real)
-            store(out, piece * len(waves) + wave + 1, imaginary)
+                value, row = load(bundle, at), waves[at]
+                a, b = a + value * row[wave], b + value * row[wave + 1]
+                c, d = c + value * row[wave + 2], d + value * row[wave + 3]
+            for step, total in enumerate((a, b, c, d)):
+                store(out, piece * count + wave + step, total)
 
 
 def sliding_covariance(packed: np.ndarray, starts: np.ndarray, length: int, cycles: tuple[float, ...]) -> np.ndarray:
     """log Y, as (bundle, window, lane): the mean log envelope of the centred signal at `cycles` per sample."""
-    edges, (first, last) = _pieces(starts, starts + length)
+    edges, (first, last) = _pieces(starts, (0, length))
     waves, running_waves = _waves(cycles, packed.shape[1])
-    wave_sums = (running_waves[starts + length] - running_waves[starts])[:, :-2, None]
-    log_y = bundles(len(packed), len(starts))
-    pieces = bundles(len(edges) - 1, len(waves))
+    log_y, pieces = bundles(len(packed), len(starts)), bundles(len(edges) - 1, waves.shape[1])
+    squares = bundles(len(cycles), len(starts))
     for bundle, out in zip(packed, log_y, strict=True):
         piece_covariances(bundle, edges, waves, pieces)
-        sums = _window_sums(pieces, first, last)
-        centred = (sums[:, :-2] - sums[:, -2:-1] / length * wave_sums).astype(np.float32) / length
-        out[:] = np.log(centred[:, 0::2] ** 2 + centred[:, 1::2] ** 2 + 1e-24).mean(axis=1) / 2
+        _squared_envelopes(_window_sums(pieces, first, last), running_waves, starts, length, squares)
+        out[:] = np.log(squares).sum(axis=0) / (2 * len(cycles))
     return log_y
+
+
+@kernel
+def _squared_envelopes(
+    sums: np.ndarray, running_waves: np.ndarray, starts: np.ndarray, length: int, out: np.ndarray
+) -> None:
+    """out[frequency, window], with each window's mean taken out of its sums."""
+    count = sums.shape[1]
+    for window, start in enumerate(starts):
+        mean = load(sums, window * count + 2 * len(out)) * (1 / length)
+        for frequency in range(len(out)):
+            square = splat(1e-24)
+            for wave in range(2 * frequency, 2 * frequency + 2):
+                wave_sum = running_waves[start + length, wave] - running_waves[start, wave]
+                part = (load(sums, window * count + wave) - mean * wave_sum) * (1 / length)
+                square += part * part
+            store(out, frequency * len(starts) + window, square)
 
 
 def sliding_morphology(packed: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     """(bundle, window, term, lane): the range P, the sign changes Z of the first difference, and the curvature C."""
-    edges, (first, inner_first, inner_last, last) = _pieces(starts, starts + 1, starts + length - 1, starts + length)
+    edges, (first, inner_first, inner_last, last) = _pieces(starts, (0, 1, length - 1, length))
     terms = bundles(len(packed), len(starts), 3)
     pieces = bundles(8, len(edges) - 1)
     for bundle, out in zip(packed, terms, strict=True):
         piece_shapes(bundle, edges, pieces)
-        out[:, 0] = _window_peaks(pieces[HIGH], first, last) + _window_peaks(-pieces[LOW], first, last)
+        _window_ranges(pieces[HIGH], pieces[LOW], first, last, out)
         out[:, 1] = _window_sums(pieces[TURNS], inner_first, inner_last)
         out[:, 2] = _window_sums(pieces[CURVATURE], inner_first, inner_last)
     return terms
 
 
-def _pieces(*cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    edges, places = np.unique(np.concatenate(cuts), return_inverse=True)
+def _pieces(starts: np.ndarray, cuts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Where windows are cut, so far after their starts; and which of those places each cut of each window is."""
+    return _cut(starts.astype(np.int64).tobytes(), cuts)
+
+
+@lru_cache(maxsize=8)  # every whole block is cut alike
+def _cut(starts: bytes, cuts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    edges, places = np.unique(np.add.outer(cuts, np.frombuffer(starts, np.int64)), return_inverse=True)
     return edges, places.reshape(len(cuts), -1)
 
 
@@ -93,7 +115,7 @@ def _window_sums(pieces: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.
 def _differences(pieces: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Sums of pieces first…last, where both only move forward from one window to the next."""
     width = pieces.shape[1]
-    sums, running = np.empty((len(first), width)), np.zeros(width)
+    sums, running = np.empty((len(first), width), np.float32), np.zeros(width)
     head = tail = 0
     for window in range(len(first)):
         for piece in range(head, last[window]):
@@ -108,15 +130,22 @@ def _differences(pieces: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.
     return sums
 
 
-def _window_peaks(pieces: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """The maximum of pieces first…last, from two overlapping stretches whose length is a power of two."""
-    peaks = np.empty((len(first), pieces.shape[1]), np.float32)
-    width = 1
-    while width <= (last - first).max():
-        fits = (last - first) // width == 1
-        peaks[fits] = np.maximum(pieces[first[fits]], pieces[last[fits] - width])
-        pieces, width = np.maximum(pieces[:-width], pieces[width:]), 2 * width
-    return peaks
+@kernel
+def _window_ranges(highs: np.ndarray, lows: np.ndarray, first: np.ndarray, last: np.ndarray, out: np.ndarray) -> None:
+    """out[window, 0], from two overlapping stretches of pieces whose length is a power of two. It uses up the pieces."""
+    width, widest = 1, 0
+    for window in range(len(first)):
+        widest = max(widest, last[window] - first[window])
+    while width <= widest:
+        for window in range(len(first)):
+            a, b = first[window], last[window] - width
+            if a <= b < a + width:
+                high, low = maximum(load(highs, a), load(highs, b)), minimum(load(lows, a), load(lows, b))
+                store(out, window * out.shape[1], high - low)
+        for piece in range(len(highs) - width):
+            store(highs, piece, maximum(load(highs, piece), load(highs, piece + width)))
+            store(lows, piece, minimum(load(lows, piece), load(lows, piece + width)))
+        width *= 2
 
 
 def _waves(cycles: tuple[float, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -126,7 +155,7 @@ def _waves(cycles: tuple[float, ...], count: int) -> tuple[np.ndarray, np.ndarra
 
 @lru_cache(maxsize=8)
 def _wave_table(cycles: tuple[float, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A cosine and a sine for each frequency and, last, for frequency zero; and their running sums."""
-    angles = 2 * np.pi * np.outer([*cycles, 0.0], np.arange(count))
-    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, count).astype(np.float32)
-    return waves, np.concatenate([np.zeros((1, len(waves))), np.cumsum(waves.T, axis=0, dtype=float)])
+    """Sample × wave: a cosine and a sine for each frequency, then for frequency zero; and their running sums."""
+    angles = 2 * np.pi * np.outer(np.arange(count), [*cycles, 0.0, 0.0][: len(cycles) // 2 * 2 + 2])
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(count, -1).astype(np.float32)
+    return waves, np.pad(np.cumsum(waves, axis=0, dtype=float), ((1, 0), (0, 0)))

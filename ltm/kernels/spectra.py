@@ -15,6 +15,7 @@ MEASURES = PERIOD + 1
 PEAK_BINS = (3, 50)
 LAGS = (4, 86)  # periods from 1/32 s to 2/3 s
 
+_QUARTER = WINDOW // 4
 _HANN = np.sin(np.pi * np.arange(WINDOW) / WINDOW) ** 2
 TAPER = (_HANN / np.sqrt(2 * WINDOW * (_HANN**2).sum())).astype(np.float32)  # bins add up to the variance
 # EEG power falls about as 1/f. Without this tilt every peak and period would be the slowest wave's.
@@ -42,22 +43,19 @@ def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray
     # One complex transform serves two real windows: one as its real part, the next as its imaginary part.
     for even in range(0, count, 2):
         odd = min(even + 1, count - 1)
-        for at in range(WINDOW):
-            store(work, 2 * _REVERSED[at], load(bundle, first + even * STEP + at) * TAPER[at])
-            store(work, 2 * _REVERSED[at] + 1, load(bundle, first + odd * STEP + at) * TAPER[at])
-        _transform(work)
+        for at in range(_QUARTER):
+            real, imaginary = first + even * STEP + at, first + odd * STEP + at
+            _first_pass(work, at, _tapered(bundle, real, at), _tapered(bundle, imaginary, at))
+        _later_passes(work)
         for k in range(BINS):
             mirror = (WINDOW - k) % WINDOW
             a, b, c, d = load(work, 2 * k), load(work, 2 * k + 1), load(work, 2 * mirror), load(work, 2 * mirror + 1)
             store(power, odd * BINS + k, (a - c) * (a - c) + (b + d) * (b + d))
             store(power, even * BINS + k, (a + c) * (a + c) + (b - d) * (b - d))
         # The transform of a power spectrum is the autocovariance.
-        for at in range(WINDOW):
-            k = min(at, WINDOW - at)
-            tilt, k = (TILT[k], k) if k < BINS else (np.float32(0), 0)
-            store(work, 2 * _REVERSED[at], load(power, even * BINS + k) * tilt)
-            store(work, 2 * _REVERSED[at] + 1, load(power, odd * BINS + k) * tilt)
-        _transform(work)
+        for at in range(_QUARTER):
+            _first_pass(work, at, _mirrored(power, even * BINS, at), _mirrored(power, odd * BINS, at))
+        _later_passes(work)
         for window in range(even, odd + 1):
             _measure_spectrum(power, window, measures)
             _measure_rhythm(work, window - even, window, measures)
@@ -66,9 +64,37 @@ def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray
 
 
 @kernel
-def _transform(work: np.ndarray) -> None:
-    """A radix-4 FFT in place, of (real, imaginary) rows in digit-reversed order."""
-    span = 1
+def _tapered(bundle: np.ndarray, row: int, at: int) -> tuple:
+    """A window's samples at, at + a quarter, + a half and + three quarters."""
+    return (
+        load(bundle, row) * TAPER[at],
+        load(bundle, row + _QUARTER) * TAPER[at + _QUARTER],
+        load(bundle, row + 2 * _QUARTER) * TAPER[at + 2 * _QUARTER],
+        load(bundle, row + 3 * _QUARTER) * TAPER[at + 3 * _QUARTER],
+    )
+
+
+@kernel
+def _mirrored(power: np.ndarray, row: int, at: int) -> tuple:
+    """The same four places of a tilted spectrum, which is even, and zero from BINS up."""
+    above = at + _QUARTER
+    second = load(power, row + above) * TILT[above] if above < BINS else splat(0.0)
+    beyond = 2 * _QUARTER - at
+    third = load(power, row + beyond) * TILT[beyond] if beyond < BINS else splat(0.0)
+    return load(power, row + at) * TILT[at], second, third, load(power, row + _QUARTER - at) * TILT[_QUARTER - at]
+
+
+@kernel
+def _first_pass(work: np.ndarray, at: int, real: tuple, imaginary: tuple) -> None:
+    """Of a radix-4 FFT, whose rows are (real, imaginary) in digit-reversed order. This pass needs no rotation."""
+    (ar, br, cr, dr), (ai, bi, ci, di), to = real, imaginary, _REVERSED[at]
+    _butterfly(work, to, to + 2, ar + cr, ai + ci, br + dr, bi + di)
+    _butterfly(work, to + 1, to + 3, ar - cr, ai - ci, bi - di, dr - br)
+
+
+@kernel
+def _later_passes(work: np.ndarray) -> None:
+    span = 4
     while span < WINDOW:
         for k in range(span):
             turn = k * (WINDOW // (4 * span))
@@ -134,12 +160,12 @@ def _measure_lasting_peak(power: np.ndarray, window: int, measures: np.ndarray) 
     count = measures.shape[1]
     before, after = max(window - 2, 0), min(window + 2, count - 1)
     scale, other = 1.0 / load(measures, TILTED * count + before), 1.0 / load(measures, TILTED * count + after)
-    below = at = peak = splat(0.0)
+    a = b = c = d = peak = splat(0.0)
     for k in range(2, 60):
-        above = root((load(power, before * BINS + k) * scale) * (load(power, after * BINS + k) * other)) * TILT[k]
-        peak = maximum(peak, below + at + above)
-        below, at = at, above
-    store(measures, LASTING_PEAK * count + window, peak)
+        early, late = load(power, before * BINS + k) * scale * TILT[k], load(power, after * BINS + k) * other * TILT[k]
+        peak = maximum(peak, (a + b + early) * (c + d + late))
+        a, b, c, d = b, early, d, late
+    store(measures, LASTING_PEAK * count + window, root(peak))
 
 
 @kernel

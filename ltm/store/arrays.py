@@ -18,7 +18,7 @@ from ltm.store.files import read_json, write_atomically
 
 blosc.use_threads = False  # Dask supplies the threads
 
-_CODEC = Blosc("lz4", 3, Blosc.BITSHUFFLE)
+_CODEC = Blosc("lz4", 1, Blosc.BITSHUFFLE)
 _MISSING = -32768
 
 
@@ -67,7 +67,8 @@ class Array:
     def write(self, index: int, values: np.ndarray) -> None:
         layout = self.layout
         if layout.resolution:
-            scaled = np.rint(np.clip(values * np.float32(1 / layout.resolution), -32767, 32767))
+            scaled = values * np.float32(1 / layout.resolution)
+            np.rint(np.clip(scaled, -32767, 32767, out=scaled), out=scaled)
             values = np.fmax(scaled, _MISSING, out=scaled)  # takes NaN to the missing value
         if values.shape != layout.resized(layout.chunk):
             whole = np.zeros(layout.resized(layout.chunk), layout.dtype)
@@ -113,7 +114,9 @@ class Array:
         return (*[slice(None)] * self.layout.axis, slice(start, stop))
 
     def _file(self, index: int) -> Path:
-        return self.path / ".".join(str(index * (axis == self.layout.axis)) for axis in range(len(self.layout.dims)))
+        places = ["0"] * len(self.layout.dims)
+        places[self.layout.axis] = str(index)
+        return self.path / ".".join(places)
 
 
 def create_group(
