@@ -1,4 +1,4 @@
-"""The default detector and signal quality, on simulated EEG. Its figures on real EEG come from workflows/held_out.py."""
+"""The default detector and signal quality, on simulated EEG. Figures on real EEG come from workflows/held_out.py."""
 
 import json
 

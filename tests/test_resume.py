@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from support import LTM, run, run_process, simulated_eeg, table, write_edf
@@ -62,7 +63,7 @@ def written(results, pattern):
 
 
 def rows(results):
-    return {row["source"].split(os.sep)[-1]: row for row in table(results / "recordings.csv")}
+    return {Path(row["source"]).name: row for row in table(results / "recordings.csv")}
 
 
 def status(results, capsys):

@@ -126,17 +126,20 @@ def with_thresholds(
             # The marks are good to about 5 s, so what lies that near a seizure is not known to be free of it.
             clear = np.convolve(each.seizure, np.ones(11), "same") == 0
             scores.append(verdict.score[clear & ~np.isnan(verdict.score)])
-            weights.append(np.full(len(scores[-1]), repetition_weight(each, seen)))
+            weights.append(np.full(len(scores[-1]), threshold_weight(each, seen)))
     quiet = [verdict.mean for each, verdict in judged if each.cohort == "quiet"]
     seizures = [verdict.mean for each, verdict in judged if each.cohort == "clips" and each.seizure.sum() >= 30]
     warning = (np.quantile(quiet, 0.95) + np.quantile(seizures, 0.05)) / 2
     return CombinedModel(network, *calibrate(np.concatenate(scores), np.concatenate(weights)), float(warning), about)
 
 
-def repetition_weight(recording: Real, real: list[Real]) -> float:
-    """`spliced` counts for as many seizure-free seconds as it really holds, shared equally among its people."""
+def threshold_weight(recording: Real, real: list[Real]) -> float:
+    """`spliced` counts for as many seizure-free seconds as it really holds, shared equally among its people.
+
+    `single` counts half: it has three quarters of all the seconds, from four people and one channel.
+    """
     if recording.cohort != "spliced":
-        return 1.0
+        return 0.5 if recording.cohort == "single" else 1.0
     spliced = [each for each in real if each.cohort == "spliced"]
     distinct = sum((~each.seizure).sum() for each in real if each.cohort == "clips")
     repeated = sum((~each.seizure).sum() for each in spliced if each.person == recording.person)

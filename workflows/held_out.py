@@ -75,9 +75,7 @@ def main(cohorts: Path, fit: Path, output: Path) -> None:
             )
     table = screen_held_out(cut_to_seizures(cohorts / "clips", output / "seizures"), fit, output / "alone").recordings()
     found, warned = table["events"].fillna(0) > 0, table["warning"].str.contains("possible_seizure")
-    print(
-        f"seizures alone: {(found | warned).sum()} of {len(table)} get an event ({found.sum()}) or the warning ({warned.sum()})"
-    )
+    print(f"seizures alone: {(found | warned).sum()} of {len(table)} are flagged, {found.sum()} by an event")
 
 
 if __name__ == "__main__":

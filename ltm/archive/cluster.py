@@ -92,7 +92,7 @@ class Cluster:
             futures = pending
 
     def _count_workers(self) -> None:
-        """Now and then, so that a cluster which grows gets more files, and one that has emptied holds no run for ever."""
+        """Now and then, so that a cluster which grows gets more files, and an empty one holds no run for ever."""
         now = time.monotonic()
         if now - self._checked > _COUNT_EVERY_S:
             self._checked = now

@@ -69,10 +69,10 @@ def _detector(name: str, labelled: Sequence[tuple[StoredRecording, Labels]]) -> 
                 )
                 found[value] = find_events(score, grid, rule, detection.analysed)
         length_s = stored.record.span_s or labels.recorded_s or max((stop for _, stop in labels.seizures), default=1)
-        for value, events in found.items():
+        for setting, events in found.items():
             spans, analysed = [event.span for event in events], detection.analysed if detection else []
             tallied = tally(labels.seizures, spans, analysed, max(1, int(length_s)))
-            people[value][patient] = people[value].get(patient, Tally()) + tallied
+            people[setting][patient] = people[setting].get(patient, Tally()) + tallied
     curve = [{knob: value} | _point(people[value]) for value in values]
     return summarise(people[None]) | {"curve": curve}
 

@@ -1,10 +1,8 @@
 """The `ltm` command: parse, call, print. Each module here adds its commands, and imports their work late."""
 
 import argparse
-import importlib
 import logging
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 

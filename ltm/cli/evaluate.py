@@ -53,7 +53,7 @@ def _lines(evaluation: dict[str, Any]) -> Iterator[str]:
         )
         if pooled["unscreened"]:
             yield f"  {pooled['unscreened']} were not screened; their seizures count as missed"
-        yield f"  By event     {pooled['hits']} of {pooled['seizures']} seizures, sensitivity {_shown(pooled, 'sensitivity')}"
+        yield f"  By event     {pooled['hits']} of {pooled['seizures']}, sensitivity {_shown(pooled, 'sensitivity')}"
         yield f"               {pooled['false']} false, {_shown(pooled, 'false_per_24h_analysed', 1)} per 24 h analysed"
         yield f"               median onset error {_shown(pooled, 'onset_error_median_s', 1)} s"
         yield "  By second    " + ", ".join(f"{count.upper()} {pooled[count]}" for count in ("tp", "fp", "fn", "tn"))

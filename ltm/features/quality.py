@@ -103,7 +103,7 @@ def _flag(flag: Quality, where: np.ndarray) -> np.ndarray:
 
 def _lasting(mask: np.ndarray) -> np.ndarray:
     """The runs of at least three seconds."""
-    return _around(_around(mask, 1).all(axis=0), 1).any(axis=0) if mask.any() else mask
+    return _around(_around(mask, 1).min(axis=0), 1).max(axis=0) if mask.any() else mask
 
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:

@@ -1,9 +1,28 @@
 """numba's options, set once."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
+
+
+class _FirstCompilation(event.Listener):
+    """Says, once, why the first run waits."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("ltm."):
+            self.said = True
+            logging.getLogger("ltm").info("Compiling the kernels for this processor; they are kept for later runs.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 def kernel(function: Callable[..., Any]) -> Any:

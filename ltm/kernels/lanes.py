@@ -8,6 +8,7 @@ A *bundle* is a C-contiguous float32 array of shape (rows, LANES); `load` and `s
 Nothing here checks bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -42,7 +43,7 @@ class _LanesModel(models.PrimitiveModel):
 
 def bundles(*shape: int) -> np.ndarray:
     """An uninitialised float32 array of `shape` + (LANES,), aligned so that no row straddles two cache lines."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     spare = np.empty(size + LANES, np.float32)
     skip = -spare.__array_interface__["data"][0] % 64 // 4
     return spare[skip : skip + size].reshape(*shape, LANES)

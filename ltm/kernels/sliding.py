@@ -40,7 +40,7 @@ def piece_shapes(bundle: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None
 
 @kernel
 def piece_covariances(bundle: np.ndarray, edges: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
-    """Fill out[piece, wave] with Σ x(t) · waves[t, wave]. Waves come in fours, whose sums do not wait for each other."""
+    """Fill out[piece, wave] with Σ x(t) · waves[t, wave]. Waves come in fours, whose sums run side by side."""
     count = waves.shape[1]
     for piece in range(len(edges) - 1):
         for wave in range(0, count, 4):
@@ -132,7 +132,7 @@ def _differences(pieces: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.
 
 @kernel
 def _window_ranges(highs: np.ndarray, lows: np.ndarray, first: np.ndarray, last: np.ndarray, out: np.ndarray) -> None:
-    """out[window, 0], from two overlapping stretches of pieces whose length is a power of two. It uses up the pieces."""
+    """out[window, 0], from two overlapping stretches of pieces whose length is a power of two. It spoils the pieces."""
     width, widest = 1, 0
     for window in range(len(first)):
         widest = max(widest, last[window] - first[window])

@@ -109,7 +109,7 @@ def with_episodes(quiet: Traces, kinds: Sequence[str], rng: np.random.Generator)
         place = str(rng.choice(list(POSITIONS)))
         for source in (SEIZURES | IMITATORS)[kind](np.arange(duration_s * rate) / rate, rng, place):
             seen = [np.subtract(*field(source.place, source.reach, pair)) for pair in pairs]
-            values[:, during] += np.outer(gain * np.float32(seen), source.wave.astype(np.float32))
+            values[:, during] += np.outer(gain * np.array(seen, np.float32), source.wave.astype(np.float32))
         span = (lead_s, lead_s + duration_s)
         # The seconds around a simulated seizure teach where it ends, which an expert's marks do only roughly.
         seizures, of_interest = ([span], (span[0] - 20, span[1] + 20)) if kind in SEIZURES else ([], span)

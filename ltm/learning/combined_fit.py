@@ -36,7 +36,7 @@ class Seconds:
     def drawn_from(
         cls, example: Example, shares: tuple[float, float], sharp: bool, rng: np.random.Generator
     ) -> "Seconds":
-        """`shares` of the background and of the seizures. Unless the marks are `sharp`, those at an edge are left out."""
+        """`shares` of the background and of the seizures; not those at an edge, unless the marks are `sharp`."""
         stretch, seizure = stretch_of(example, None), example.seizure
         sure = sharp | np.isin(np.convolve(seizure, np.ones(5), "same"), (0, 4, 5))
         kept = (

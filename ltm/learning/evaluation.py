@@ -88,7 +88,7 @@ def summarise(people: Mapping[str, Tally]) -> dict[str, Any]:
     """Figures by person, pooled, and as means over people; each interval is 95 %."""
     total = sum(people.values(), Tally())
     each = {name: tallied.figures() | _exact_intervals(tallied) for name, tallied in people.items()}
-    means = {}
+    means: dict[str, Any] = {}
     for name in ("sensitivity", "f1_by_second"):
         values = np.array([figures[name] for figures in each.values() if figures[name] is not None])
         means |= {name: float(values.mean()) if len(values) else None, f"{name}_interval": _bootstrap(values)}

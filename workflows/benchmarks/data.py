@@ -12,6 +12,7 @@ import pyedflib
 from scipy.signal import resample_poly
 
 SHARED = Path(os.environ.get("LTM_SHARED", Path(__file__).resolve().parents[3] / "shared"))
+DAY_S = 86400
 START = datetime(2024, 3, 4, 9)
 EXTRA_PAIRS = ("T7-FT9", "FT9-FT10", "FT10-T8", "Fpz-Oz")
 
@@ -61,6 +62,11 @@ class Tape:
         for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
             text += "".join(_pad(row[column], width) for row in rows)
         return text.encode()
+
+
+def day_file(work: Path) -> Path:
+    path = work / "day/day.edf"
+    return path if path.exists() else Tape(work).write(path, DAY_S)
 
 
 def _pad(value: object, width: int) -> str:

@@ -1,0 +1,109 @@
+"""Where the time of the benchmark day goes, beside what the bare operation takes on data that is already in cache."""
+
+import shutil
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.data import DAY_S, Tape, day_file
+from benchmarks.measure import LTM, measure, median
+
+_PIECE_S = 30
+_BARE_START = """
+import dask.local, jinja2, numba, numcodecs, pyarrow.parquet
+numba.core.registry.cpu_target.target_context.refresh()
+"""
+
+
+def stages(work: Path) -> None:
+    """Seconds of one core in each stage of the day, and each stage's floor."""
+    spent, floors = _spent(work), _floors(work)
+    tiny = Tape(work).write(work / "tiny/tiny.edf", 10)
+    start_up = [*LTM, "screen", tiny, "-o"]
+    spent["start-up"] = median([measure([*start_up, work / f"results/tiny{run}"]) for run in range(3)]).wall_s
+    floors["start-up"] = median([measure([sys.executable, "-c", _BARE_START]) for _ in range(3)]).wall_s
+    for stage, seconds in spent.items():
+        print(f"  {stage:<26}{seconds:5.2f} s" + (f"   floor {floors[stage]:.2f} s" if stage in floors else ""))
+
+
+def _spent(work: Path) -> Counter:
+    """Each function's own time, less that of the timed functions that it calls."""
+    import ltm
+    from ltm.archive import extract, pipeline, scoring
+    from ltm.features import bank, eeg, indices
+    from ltm.io.edf import EdfSource
+    from ltm.store.arrays import Array
+
+    spent, within = Counter(), [0.0]
+
+    def timed(stage: str | Callable, function: Callable) -> Callable:
+        def wrapper(*arguments, **options):
+            before, started = within[0], time.perf_counter()
+            result = function(*arguments, **options)
+            elapsed = time.perf_counter() - started
+            spent[stage if isinstance(stage, str) else stage(*arguments)] += elapsed - (within[0] - before)
+            within[0] = before + elapsed
+            return result
+
+        return wrapper
+
+    targets = [
+        (EdfSource, "read", "reading"),
+        (Array, "write", lambda array, *_: "store" if array.path.name == "digital" else "writing features"),
+        (extract, "fingerprint_of", "store"),
+        (pipeline, "extract_blocks", "store"),
+        (eeg.EegReader, "conditioned", "montage and filters"),
+        (bank.Bank, "extract", "bank, quality and trends"),
+        (indices._SlidingIndex, "extract", "covariance and morphology"),
+        (scoring.Scoring, "score", "backgrounds and scores"),
+        (pipeline, "_detect", "events"),
+        (pipeline, "_finish", "the report's figures"),
+    ]
+    ltm.screen(day_file(work), work / "results", workers=1)  # so that no import is counted
+    shutil.rmtree(work / "results")
+    originals = [getattr(owner, name) for owner, name, _ in targets]
+    for (owner, name, stage), function in zip(targets, originals, strict=True):
+        setattr(owner, name, timed(stage, function))
+    ltm.screen(day_file(work), work / "results", workers=1)
+    for (owner, name, _), function in zip(targets, originals, strict=True):
+        setattr(owner, name, function)
+    return spent
+
+
+def _floors(work: Path) -> dict[str, float]:
+    from ltm.detectors.combined_model import SHIPPED, WINDOWS, CombinedModel
+    from ltm.kernels import filters, lanes, sliding, spectra
+    from ltm.kernels.network import two_layers
+    from ltm.store.arrays import _CODEC
+
+    def per_day(operation: Callable, bundles: int = 2) -> float:
+        """Of an operation on _PIECE_S; 22 channels are two bundles."""
+        times = []
+        for _ in range(30):
+            started = time.perf_counter()
+            operation()
+            times.append(time.perf_counter() - started)
+        return min(times) * bundles * DAY_S / _PIECE_S
+
+    digital = np.ascontiguousarray(Tape(work).records[:_PIECE_S].swapaxes(0, 1).reshape(23, -1))
+    native, slow = lanes.to_bundles(digital[:16]), lanes.to_bundles(digital[:16, ::2])
+    starts, weights = np.arange(_PIECE_S - 1) * 128, CombinedModel.load(SHIPPED).network
+    inputs, bias = lanes.bundles(_PIECE_S, len(WINDOWS)), lanes.bundles(len(weights.bias))
+    out = lanes.bundles(2, _PIECE_S)
+    inputs[:] = bias[:] = 1
+    buffer, started = bytearray(2**20), time.perf_counter()
+    with day_file(work).open("rb", buffering=0) as file:
+        while file.readinto(buffer):
+            pass
+    return {
+        "reading": time.perf_counter() - started,
+        "store": per_day(lambda: _CODEC.encode(digital), 1),
+        "bank, quality and trends": per_day(lambda: spectra.second_spectra(slow, 0, _PIECE_S - 1)),
+        "covariance and morphology": per_day(lambda: sliding.piece_shapes(slow[0], starts, lanes.bundles(8, _PIECE_S))),
+        "backgrounds and scores": per_day(lambda: two_layers(inputs, weights.hidden, bias, weights.output, out)),
+        "montage and filters": per_day(lambda: filters.filter_both_ways(native[0], filters.low_pass(40, 256))) * 1.5,
+    }
