@@ -1,7 +1,7 @@
 """The codes in a recording's `warning` column, and what each means."""
 
 WARNINGS = {
-    "possible_seizure": "Much of the recording looks like a seizure in itself, and may have no normal stretch to "
+    "possible_seizure": "Much of the recording, or ten minutes of it, looks like seizure, with little normal EEG to "
     "stand out against. Events may be missing or too short: read the EEG.",
     "simulated": "This EEG was made by ltm's simulator. It is no patient's.",
     "short": "Under 5 minutes were analysed, too little for a sound background. A lack of events means little.",

@@ -25,6 +25,8 @@ _HABIT_STEP_S = 300
 _CHANNEL_HABIT, _POOLED_HABIT = 0.9, 0.8  # quantiles
 _MOST_ALLOWED = 3.0
 _CLEAR = 6.0  # a log likelihood ratio that is seizure whatever this patient's habit
+_SUSTAINED_S = 600
+_SUSPECT, _STATUS = 1.0, 3.0  # kept up for most of that time, the first is warned and the second is no habit
 _SLACK = 1.5
 _LONG_RECORDING = -2.0  # the mean log likelihood ratio from which half an hour or more is warned
 
@@ -56,10 +58,10 @@ class Combined:
         stretch = with_floors(self.model.network, measures.read(low, high), usable, around, low - origin_s, names)
         verdict = judge(self.model.network.evidence(stretch), usable)
         inner = slice(first - low, last - low)
-        warned = verdict.seconds and verdict.mean > warning_level(self.model.possible_seizure, verdict.seconds)
         # A few usable minutes in a long recording have the rest of it for a background.
         is_whole = high - low == measures.layout.length
-        warnings = ["possible_seizure"] if warned and (is_whole or verdict.mean > _LONG_RECORDING) else []
+        level = warning_level(self.model.possible_seizure, max(1, verdict.seconds) if is_whole else HABIT_S)
+        warnings = ["possible_seizure"] if verdict.sustained or verdict.mean > level else []
         return Scores(self.model.as_deviates(verdict.score[inner]), verdict.by_channel[inner], frozenset(warnings))
 
 
@@ -69,6 +71,7 @@ class Verdict:
     by_channel: np.ndarray
     mean: float  # of the log likelihood ratio, before anything is allowed for habit
     seconds: int  # that were analysed
+    sustained: bool  # some ten minutes are mostly seizure
 
 
 def scored_with(first: int, last: int, length: int) -> tuple[int, int]:
@@ -106,7 +109,8 @@ def judge(evidence: np.ndarray, usable: np.ndarray) -> Verdict:
     """From the network's outputs to one score, allowing for what this patient's EEG does all the time."""
     own, shared = evidence
     raw = pool(own, shared, usable)
-    seconds, ordinary = int((~np.isnan(raw)).sum()), raw <= _CLEAR
+    seconds = int((~np.isnan(raw)).sum())
+    ordinary = (raw <= _CLEAR) & ~_sustained(raw > _STATUS)
     # A short recording may be mostly seizure, so its habit can lower the bar but not raise it.
     trust = float(np.clip((seconds - 200) / 600, 0, 1))
     own = np.where(usable, own, np.float32("nan"))
@@ -119,12 +123,22 @@ def judge(evidence: np.ndarray, usable: np.ndarray) -> Verdict:
     # With few channels there is no field to check, and an artefact passes more easily.
     score = (smooth - allowance - 3 / np.maximum(usable.sum(axis=1), 1)).astype(np.float32)
     mean = float(np.nanmean(np.clip(raw, -12, _CLEAR))) if seconds else np.nan
-    return Verdict(hysteresis(_without_dips(score), _SLACK), own, mean, seconds)
+    return Verdict(hysteresis(_without_dips(score), _SLACK), own, mean, seconds, bool(_sustained(raw > _SUSPECT).any()))
 
 
 def warning_level(short: float, seconds: int) -> float:
     """Five minutes may easily be all seizure, and half an hour seldom is: the longer, the more is asked for."""
     return float(np.interp(np.log(seconds), np.log([300, HABIT_S]), [short, max(short, _LONG_RECORDING)]))
+
+
+def _sustained(high: np.ndarray) -> np.ndarray:
+    """The seconds within any ten minutes that are mostly high."""
+    marked = np.zeros(len(high), bool)
+    starts = np.arange(0, len(high) - _SUSTAINED_S + 1, FLOOR_S)
+    over = np.concatenate([[0], np.cumsum(high)])
+    for start in starts[over[starts + _SUSTAINED_S] - over[starts] > _SUSTAINED_S / 2]:
+        marked[start : start + _SUSTAINED_S] = True
+    return marked
 
 
 def _habits(values: np.ndarray, ordinary: np.ndarray, share: float) -> np.ndarray:

@@ -1,0 +1,33 @@
+# conda env create -f environment.yml; the same requirements as pyproject.toml, which a test checks.
+name: ltm
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - bokeh>=3.7
+  - dask>=2025.7
+  - distributed>=2025.7
+  - filelock>=3.16
+  - h5py>=3.12
+  - holoviews>=1.21
+  - jinja2>=3.1.4
+  - mne>=1.10
+  - numba>=0.61.2
+  - numcodecs>=0.16.1
+  - numpy>=2.1
+  - openpyxl>=3.1.5
+  - pandas>=2.2.3
+  - panel>=1.8
+  - pillow>=11
+  - pyarrow>=18
+  - scipy>=1.15
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - xarray>=2025.10.1
+  - python-xxhash>=3.5
+  - zarr>=3.1
+  - pip:
+      - pyedflib>=0.1.40
+      - timescoring>=0.0.7
+      - .
