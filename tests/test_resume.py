@@ -88,7 +88,12 @@ def test_after_a_kill_the_next_run_gives_the_undisturbed_tables(archive, undistu
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_a_second_run_is_refused_and_ctrl_c_loses_nothing(archive, undisturbed, tmp_path, capsys):
-    first = subprocess.Popen([*LTM, "screen", archive, "-o", tmp_path], stderr=subprocess.PIPE, text=True)
+    first = subprocess.Popen(
+        [*LTM, "screen", archive, "-o", tmp_path],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
+    )
     while not (tmp_path / "recordings").exists() and first.poll() is None:
         time.sleep(0.005)
     first.send_signal(signal.SIGSTOP)
