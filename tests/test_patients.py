@@ -128,3 +128,16 @@ def test_a_real_recording_cut_into_files_gives_the_seizures_of_the_whole(cohort,
         piece(tmp_path / f"cut/in/p/{first}.edf", first, last)
     assert len(whole) >= 7
     np.testing.assert_allclose(on_timeline(screen(tmp_path / "cut")), whole, atol=5)
+
+
+def test_files_that_arrive_or_part_later_give_the_tables_of_one_run(tmp_path, values):
+    def events(folder, **settings):
+        results = ltm.screen(tmp_path / "in", tmp_path / folder, ltm.Settings(alpha=0.1, **settings))
+        return (results.path / "events.csv").read_bytes()
+
+    write(tmp_path / "in/ann/1.edf", values, 0, 605)
+    alone = events("nightly")
+    write(tmp_path / "in/ann/2.edf", values, 605)
+    assert events("nightly") == events("once")
+    assert events("once")[: len(alone)] != alone
+    assert events("nightly", patient_pattern=r"(\d)\.edf") == events("apart", patient_pattern=r"(\d)\.edf")

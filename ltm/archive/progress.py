@@ -29,7 +29,7 @@ class Progress:
             self.done = min(self.total, self.done + size)
             if self._bar is not None:
                 self._bar.update(int(self.done) - self._bar.n)
-            elif time.monotonic() - self._last_line > _LINE_EVERY_S:
+            elif self.files and time.monotonic() - self._last_line > _LINE_EVERY_S:
                 self._last_line = time.monotonic()
                 log.info("%.0f %% read, %d of %d files done", 100 * self.done / self.total, self.files_done, self.files)
 

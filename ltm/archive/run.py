@@ -5,6 +5,7 @@ import logging
 import platform
 import shutil
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
@@ -14,6 +15,7 @@ from typing import Any
 from ltm._version import __version__
 from ltm.archive.batch import Batch
 from ltm.archive.cluster import Cluster
+from ltm.archive.consecutive import Sequel, carry_out, sequels
 from ltm.archive.find import find_recordings, signature_of, stamp_of, update_catalogue
 from ltm.archive.job import Illustrate, Job, settings_key
 from ltm.archive.patients import Patients, read_covariates
@@ -52,8 +54,11 @@ def run_screening(
         current, others = update_catalogue(results.entries(), found)
         current, key = patients.assign(current), settings_key(settings, detectors)
         records, jobs = {}, []
+        files = Counter(entry.patient for entry in current)
         for place, entry in enumerate(current):
-            job = Job(results, entry, stamp_of(Path(entry.source)), settings, detectors, key, illustrate)
+            # The events of a patient's several files may yet change, so their figures wait.
+            draw = illustrate if files[entry.patient] == 1 else None
+            job = Job(results, entry, stamp_of(Path(entry.source)), settings, detectors, key, draw)
             records[entry.recording] = results.record(entry.recording)
             if not job.is_done(records[entry.recording]):
                 current[place] = replace(entry, signature=signature_of(Path(entry.source)))
@@ -68,6 +73,8 @@ def run_screening(
             for job in jobs:  # an outdated record must not outlive a run that is cut short
                 results.withdraw_record(job.entry.recording)
             records |= _screen(jobs, scheduler, show_progress)
+            undrawn = {job.entry.recording for job in jobs if not job.illustrate}
+            records |= _follow_up(list(sequels(results, current, records, undrawn, detectors, illustrate)), scheduler)
         publish(results, records)
     return results, records
 
@@ -96,6 +103,28 @@ def _screen(jobs: list[Job], scheduler: Scheduler, show_progress: bool) -> dict[
 
     with contextlib.closing(Progress(sum(job.size for job in jobs), len(jobs), show_progress)) as progress:
         Batch(scheduler, progress, screen_recording, done, failed).run([(job, job.size) for job in jobs])
+    return records
+
+
+def _follow_up(work: list[Sequel], scheduler: Scheduler) -> dict[str, Record]:
+    records: dict[str, Record] = {}
+
+    def failed(sequel: Sequel, reason: str) -> None:
+        for entry, _, _ in sequel.files:
+            log.warning("%s: failed: %s", entry.source, reason)
+            records[entry.recording] = Record("failed", reason)
+            with contextlib.suppress(OSError):
+                sequel.results.save_record(entry.recording, records[entry.recording])
+
+    if rescored := sum(key is not None for sequel in work for _, _, key in sequel.files):
+        log.info("Scoring %d consecutive files with their neighbours; their events may change", rescored)
+    Batch[Sequel](
+        scheduler,
+        Progress(0, 0, show=False),
+        lambda sequel, tasks: tasks.map(carry_out, sequel, [None])[0],
+        lambda _, done: records.update(done),
+        failed,
+    ).run([(sequel, 0) for sequel in work])
     return records
 
 

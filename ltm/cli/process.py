@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from ltm.cli import main
 
+_BLAS = "scipy.linalg.cython_blas"
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 
 
@@ -20,6 +21,18 @@ def run() -> NoReturn:
             ctypes.CDLL(None).mallopt(_TRIM_THRESHOLD, 128 * 2**20)
     # numba's import makes objects by the hundred thousand, which the collector would search again and again.
     gc.set_threshold(100_000, 10, 10)
+    if sys.argv[1:2] == ["screen"] and not {"-h", "--help"} & set(sys.argv):
+        _load_numba_without_blas()
     code = main()
     gc.freeze()  # spares the same search at exit
     sys.exit(code)
+
+
+def _load_numba_without_blas() -> None:
+    """numba imports scipy.linalg to learn whether it has BLAS, which takes 0.2 s. No kernel of ours calls BLAS."""
+    sys.modules[_BLAS] = None  # type: ignore[assignment]
+    try:
+        with contextlib.suppress(ImportError):
+            import numba.np.arraymath  # noqa: F401
+    finally:
+        del sys.modules[_BLAS]

@@ -17,7 +17,7 @@ from ltm.store.arrays import Array
 from ltm.store.results import ResultsFolder
 
 _NEW_STAY_S = 7 * DAY_S
-_CLOCK_SLACK_S = 10  # files may miss or overlap each other by this much and still be consecutive
+CLOCK_SLACK_S = 10  # files may miss or overlap each other by this much and still be consecutive
 _EDGE_S = 3
 _COMPARED_S = 300
 
@@ -81,7 +81,7 @@ class Stay:
         screened = [(at, at + outcome.record.span_s) for outcome, at in self.members if outcome.record.primary]
         bridges = []
         for (_, end), (start, _) in pairwise(screened):
-            if abs(start - end) <= _CLOCK_SLACK_S:
+            if abs(start - end) <= CLOCK_SLACK_S:
                 before = [span for span in pieces if span[0] < end and span[1] >= end - _EDGE_S]
                 after = [span for span in pieces if span[1] > start and span[0] <= start + _EDGE_S]
                 if before and after:
@@ -142,7 +142,7 @@ def _holds_two_people(results: ResultsFolder, stay: Stay) -> bool:
             shift = at - began
             both = spans.intersect([(a - shift, b - shift) for a, b in other.record.analysed], outcome.record.analysed)
             overlap = max(both, key=lambda span: span[1] - span[0], default=(0.0, 0.0))
-            if overlap[1] - overlap[0] > _CLOCK_SLACK_S and not _same_signal(results, other, outcome, shift, overlap):
+            if overlap[1] - overlap[0] > CLOCK_SLACK_S and not _same_signal(results, other, outcome, shift, overlap):
                 return True
         running.append((outcome, at))
     return False

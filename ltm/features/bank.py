@@ -92,7 +92,7 @@ class Bank:
             start_s, stop_s = max(begin, low - CONTEXT_S), min(end, high + CONTEXT_S)
             for name, values in _seconds(reader, segment, packed, origin_s, start_s, stop_s).items():
                 out[name][low - first : high - first] = values[low - start_s : high - start_s]
-        return {**out, "summary": _summary(out["measures"], out["quality"])}
+        return {**out, "summary": summarise(out["measures"], out["quality"])}
 
 
 def _seconds(
@@ -153,7 +153,7 @@ def _by_side(eeg: Eeg, flags: np.ndarray, power: np.ndarray, trends: np.ndarray)
     return {"spectrum_db": 10 * np.log10(2 * spectrum + np.float32(1e-12)), "trends": weights @ trends}  # µV²/Hz
 
 
-def _summary(measures: np.ndarray, quality: np.ndarray) -> np.ndarray:
+def summarise(measures: np.ndarray, quality: np.ndarray) -> np.ndarray:
     """The mean measures of each stretch of SUMMARY_S that is usable throughout, from which backgrounds are drawn."""
     unusable = np.bitwise_or.reduceat(quality, np.arange(0, len(measures), SUMMARY_S)) & UNUSABLE > 0
     whole = len(measures) // SUMMARY_S * SUMMARY_S

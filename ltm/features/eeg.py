@@ -19,6 +19,7 @@ BAND_HZ = (0.5, 40.0)
 MARGIN_S = 8  # the high-pass has forgotten a chunk's edge by then, to a part in a million
 
 _LOW_PASS_MARGIN_S = 1
+_KEPT_S = 1000  # a block with all its segments' margins
 _SLAB_VALUES = 2**22
 _CACHED_SAMPLES = 2**14  # of one bundle: 1 MB, which the filter finds still in cache
 _FASTEST_HZ = 2048  # faster signals are first averaged down: a 40 Hz filter would be imprecise in float32
@@ -98,11 +99,11 @@ class Part:
 
 
 class EegReader:
-    """Reads for one task. It remembers its last answer, so that every feature of a chunk shares one filtering."""
+    """Reads for one task. It remembers its last answers, so that every feature of a chunk shares one filtering."""
 
     def __init__(self, source: Source, eeg: Eeg) -> None:
         self.source, self.eeg = source, eeg
-        self._last: tuple[tuple[Segment, int, int], np.ndarray] | None = None
+        self._kept: dict[tuple[float, int, int], np.ndarray] = {}
 
     def conditioned(self, segment: Segment, start_s: float, stop_s: float) -> tuple[np.ndarray, int]:
         """Band-passed bundles at RATE_HZ with MARGIN_S to either side, and the whole second at which they start.
@@ -110,14 +111,17 @@ class EegReader:
         Beyond its ends a segment is mirrored, so that no filter crosses a gap.
         """
         first_s, last_s = math.floor(start_s) - MARGIN_S, math.ceil(stop_s) + MARGIN_S
-        if self._last is None or self._last[0] != (segment, first_s, last_s):
+        key = segment.start_s, first_s, last_s
+        if key not in self._kept:
+            if sum(last - first for _, first, last in self._kept) + last_s - first_s > _KEPT_S:
+                self._kept.clear()
             packed = bundles(self.eeg.parts[-1].bundles.stop, (last_s - first_s) * RATE_HZ)
             for part in self.eeg.parts:
                 self._low_pass(part, segment, first_s, last_s, packed[part.bundles])
             for bundle in packed:
                 filter_both_ways(bundle, high_pass(BAND_HZ[0], RATE_HZ))
-            self._last = (segment, first_s, last_s), packed
-        return self._last[1], first_s
+            self._kept[key] = packed
+        return self._kept[key], first_s
 
     def traces(self, start_s: float, stop_s: float) -> np.ndarray:
         """Band-passed channels at RATE_HZ, channel × sample, with NaN where nothing was recorded."""
@@ -143,6 +147,10 @@ class EegReader:
         count = end - begin
         if first >= 0 and last <= count:
             return for_kernels(self.source.read(rate_hz, begin + first, begin + last))
+        low, high = max(first, 0), min(last, count)
+        if high - low > max(low - first, last - high):  # one reflection is enough, and far cheaper
+            inside = for_kernels(self.source.read(rate_hz, begin + low, begin + high))
+            return np.pad(inside, ((0, 0), (low - first, last - high)), "reflect")
         period = max(1, 2 * count - 2)
         places = np.arange(first, last) % period
         places = np.minimum(places, period - places)

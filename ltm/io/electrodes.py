@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 from ltm.io.units import MICROVOLTS
 
@@ -77,6 +78,7 @@ def is_scalp(name: str) -> bool:
     return name not in EARS and _standard(name.upper()) is not None
 
 
+@cache
 def side(channel: str) -> str:
     """`left`, `right`, or blank for the midline, a pair across it, and names that say nothing."""
     pair = electrodes(channel) or ()
