@@ -9,10 +9,8 @@ disk, and Chromium for `review`.
 import argparse
 import csv
 import logging
-import shutil
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks.data import DAY_S, Tape, day_file
@@ -40,22 +38,18 @@ def day(work: Path) -> None:
 
 def workers(work: Path) -> None:
     """One worker against two, and against a local cluster of two processes; start-up aside."""
-    from distributed import Client, LocalCluster
+    from distributed import LocalCluster
 
-    import ltm
-
-    def timed(**where: object) -> float:
-        shutil.rmtree(work / "results", ignore_errors=True)
-        started = time.perf_counter()
-        ltm.screen(day_file(work), work / "results", **where)
-        return time.perf_counter() - started
-
+    path, results = day_file(work), work / "results"
+    start_up = repeated(Tape(work).write(work / "tiny/tiny.edf", 10), work).wall_s
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
-        timed(), timed(client=client)
-        runs = [(timed(workers=1), timed(workers=2), timed(client=client)) for _ in range(3)]
-    one, two, spread = (sorted(times)[1] for times in zip(*runs, strict=True))
-    print(f"  one {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        places = ("--workers", 1), ("--workers", 2), ("--scheduler", cluster.scheduler_address)
+        screen(path, results, *places[2])  # the workers' imports are part of the cluster's start
+        runs = [[screen(path, results, *place) for place in places] for _ in range(3)]
+    one, two, spread = (median(costs).wall_s for costs in zip(*runs, strict=True))
+    print(f"  one {one:.2f} s, two {two:.2f} s, start-up {start_up:.2f} s")
+    print(f"  two are {(one - start_up) / (two - start_up):.2f} times as fast, start-up aside")
     print(f"  cluster {spread:.2f} s: {spread / two:.2f} times as long as two")
 
 

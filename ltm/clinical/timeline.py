@@ -18,7 +18,7 @@ from ltm.store.results import ResultsFolder
 
 _NEW_STAY_S = 7 * DAY_S
 CLOCK_SLACK_S = 10  # files may miss or overlap each other by this much and still be consecutive
-_EDGE_S = 3
+_EDGE_S = 6  # a moment at the amplifier's limit, at a file's very end, costs this much of analysed time
 _COMPARED_S = 300
 
 
