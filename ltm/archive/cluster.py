@@ -5,13 +5,17 @@ import traceback
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from ltm._version import __version__
+from ltm.archive.allocator import keep_freed_buffers
 from ltm.archive.batch import reason_for
 from ltm.archive.progress import log
-from ltm.archive.schedulers import Step, WorkerLost, single_threaded_blas
+from ltm.archive.schedulers import Step, WorkerLost
 from ltm.errors import LtmError, UsageError
 from ltm.store.results import Entry, ResultsFolder
 
@@ -146,8 +150,14 @@ class _Failure:
     trace: str
 
 
+@cache
+def _prepare_worker() -> None:
+    threadpool_limits(1, "blas")  # its own threads already fill its cores
+    keep_freed_buffers()
+
+
 def _call(item: _Opaque, step: Step, shared: _Opaque) -> Any:
-    single_threaded_blas()
+    _prepare_worker()
     try:
         return step(shared.value, item.value)
     except Exception as error:

@@ -4,7 +4,6 @@ import os
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
@@ -67,12 +66,6 @@ class Threads:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
         self._blas.restore_original_limits()
-
-
-@cache
-def single_threaded_blas() -> None:
-    """For a cluster's worker, whose own threads already fill its cores."""
-    threadpool_limits(1, "blas")
 
 
 def available_cores() -> int:
