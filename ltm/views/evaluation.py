@@ -51,7 +51,7 @@ def _plot(evaluation: dict[str, Any]) -> str:
             )
             for each in found["curve"]
         ]
-        layers.append(hv.Curve(points, false, [sensitivity, "setting"], label=name).opts(color=colour))
+        layers.append(hv.Curve(points, false, [sensitivity, "setting"], label=name).opts(color=colour, padding=0.05))
         dots = hv.Scatter(points, false, [sensitivity, "setting"], label=name)
         layers.append(dots.opts(color=colour, marker=marker, size=8, tools=["hover"]))
         labels = hv.Labels(points, [false, sensitivity], "setting")
