@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/.test
-	$(BIN)/python workflows/benchmark.py
+	$(BIN)/python workflows/benchmarks/run.py
 
 install: .venv/.base
 

@@ -6,19 +6,19 @@ dependencies:
   - python>=3.11
   - pip
   - bokeh>=3.9.2
-  - dask>=2025.7
+  - dask-core>=2025.7
   - distributed>=2025.7
   - filelock>=3.16
   - h5py>=3.12
   - holoviews>=1.23.2
   - jinja2>=3.1.4
-  - mne>=1.11
+  - mne-base>=1.11
   - numba>=0.61.2
   - numcodecs>=0.16.1
   - numpy>=2.1
   - openpyxl>=3.1.5
   - pandas>=2.2.3
-  - panel>=1.9.6
+  - panel>=1.9.4
   - pillow>=11
   - pyarrow>=18
   - scipy>=1.15
@@ -28,6 +28,5 @@ dependencies:
   - python-xxhash>=3.5
   - zarr>=3.1
   - pip:
-      - pyedflib>=0.1.40
       - timescoring>=0.0.7
       - .

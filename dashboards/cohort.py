@@ -5,9 +5,9 @@ panel serve dashboards/cohort.py --address 127.0.0.1 --args RESULTS
 
 import sys
 
-from ltm.views.review import review_pages
+import ltm
 
 if len(sys.argv) != 2:
     raise ValueError("name the results folder: panel serve dashboards/cohort.py --args RESULTS")
 
-review_pages(sys.argv[1], first="cohort").servable(title="ltm")
+ltm.review_pages(sys.argv[1], first="cohort").servable(title="ltm")

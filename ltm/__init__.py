@@ -1,20 +1,43 @@
 """Screen long-term EEG for seizures. The names below are the public API; everything else may change."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ltm._version import __version__
 from ltm.api import Results, convert, open_recording, open_results, read_raw, screen
+from ltm.api.training import evaluate, train
 from ltm.errors import InputError, LtmError, UsageError
 from ltm.settings import Settings
 
+if TYPE_CHECKING:
+    from ltm import extend, plots
+    from ltm.api.kernels import covariance, montage, morphology, sliding, threshold
+    from ltm.extend import Detector, Extractor
+    from ltm.simulation.recording import Episode, simulate
+    from ltm.views.review import review_pages
+
+# These need numba, xarray or Panel, which take seconds to import, so each is imported when it is first used.
+_LATE = {
+    **dict.fromkeys(("covariance", "montage", "morphology", "sliding", "threshold"), "ltm.api.kernels"),
+    **dict.fromkeys(("Detector", "Extractor"), "ltm.extend"),
+    **dict.fromkeys(("Episode", "simulate"), "ltm.simulation.recording"),
+    "review_pages": "ltm.views.review",
+}
+
 __all__ = [
-    "InputError",
-    "LtmError",
-    "Results",
-    "Settings",
-    "UsageError",
-    "__version__",
-    "convert",
-    "open_recording",
-    "open_results",
-    "read_raw",
-    "screen",
-]
+    "Detector", "Episode", "Extractor", "InputError", "LtmError", "Results", "Settings", "UsageError", "__version__",
+    "convert", "covariance", "evaluate", "extend", "montage", "morphology", "open_recording", "open_results", "plots",
+    "read_raw", "review_pages", "screen", "simulate", "sliding", "threshold", "train",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("extend", "plots"):
+        return importlib.import_module(f"ltm.{name}")
+    if name in _LATE:
+        return getattr(importlib.import_module(_LATE[name]), name)
+    raise AttributeError(f"module 'ltm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -7,6 +7,7 @@ import numpy as np
 
 from ltm.spans import Span
 
+SEIZURE = "seizure"  # the one kind of event or decision that counts as burden
 SEIZURE_S = 10.0  # ACNS 2021: anything shorter is not an electrographic seizure
 
 
@@ -63,6 +64,7 @@ class Event:
     rhythmicity: float | None = None  # 0 to 1
     heart_before_bpm: float | None = None  # these two where heart rate was asked for, and the ECG is readable
     heart_during_bpm: float | None = None
+    kind: str = SEIZURE
 
     @property
     def stop_s(self) -> float:

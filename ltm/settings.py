@@ -63,7 +63,8 @@ class Settings:
         if not self.detectors:
             raise UsageError("name at least one detector")
         for detector in self.detectors:
-            check_choice("detector", detector, DETECTORS)
+            if detector not in DETECTORS:
+                check_choice("detector", detector, [*DETECTORS, *added_detectors()])
         if self.models and not set(self.detectors) & set(FITTED_DETECTORS):
             raise UsageError(f"{self.models[0]} would not be used: add --detector {model_detector(self.models[0])}")
         check_choice("preset", self.preset, PRESETS)
@@ -156,6 +157,18 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
         close = difflib.get_close_matches(str(value).lower(), choices, 1)
         hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
         raise UsageError(f"unknown {what} {value!r}; {hint}")
+
+
+def added_detectors() -> dict[str, Any]:
+    """The entry points of other packages' detectors, by name. Looking them up runs none of their code."""
+    from importlib.metadata import entry_points
+
+    return {each.name: each for each in entry_points(group="ltm.detectors") if is_plain_name(each.name)}
+
+
+def is_plain_name(name: object) -> bool:
+    """Whether it can name a folder on any system."""
+    return isinstance(name, str) and re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,63}", name) is not None
 
 
 def model_detector(path: Path | str) -> str:

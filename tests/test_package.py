@@ -21,8 +21,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_conda_environment_agrees_with_pyproject():
     required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    listed = re.findall(r"- (?:python-)?(\S+>=\S+)", (ROOT / "environment.yml").read_text())
-    assert sorted(listed) == sorted([*required, "python>=3.11"])
+    listed = re.findall(r"- (?:python-)?(\S+?)(?:-base|-core)?(>=\S+)", (ROOT / "environment.yml").read_text())
+    assert sorted(map("".join, listed)) == sorted([*required, "python>=3.11"])
+
+
+def test_recipes_and_dashboards_use_public_names_alone():
+    scripts = [*ROOT.glob("workflows/*.py"), *ROOT.glob("dashboards/*.py")]
+    texts = [script.read_text(encoding="utf-8") for script in scripts]
+    assert texts and not any(re.search(r"from ltm|import ltm\.", text) for text in texts)
+    assert {name for text in texts for name in re.findall(r"\bltm\.(\w+)", text)} <= set(ltm.__all__)
+
+
+def test_the_manual_names_all_that_is_public():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    public = {name for name in ltm.__all__ if getattr(ltm, name)} | set(ltm.plots.__all__)
+    assert [name for name in public if not re.search(rf"`(ltm\.)?(plots\.)?{name}\b", page)] == []
 
 
 def test_help_lists_the_commands_in_working_order_with_an_example_each():
@@ -80,6 +93,8 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, simulated, 
             Path("site.toml").write_text(example, encoding="utf-8")
         else:
             assert run(*shlex.split(example, comments=True)) == 0, example
+    if page.name == "tutorial.md":
+        assert (names["times"].min(), names["times"].max()) == pytest.approx((1500, 1540), abs=3)
 
 
 def test_the_manual_explains_every_setting_and_warning():

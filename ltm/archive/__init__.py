@@ -1,1 +1,1 @@
-"""Find recordings, schedule their work with Dask, resume, and record failures."""
+"""Keeps an import that release 1 documented. The code is in ltm.results."""

@@ -24,7 +24,7 @@ def _detect(arguments: argparse.Namespace) -> int:
     from ltm import spans
     from ltm.clinical.warnings import WARNINGS
     from ltm.export.detect import detect_file
-    from ltm.export.findings import not_analysed
+    from ltm.export.seizures import not_analysed
     from ltm.views.words import duration
 
     outcome = detect_file(arguments.input, arguments.output, options.settings_from(arguments), arguments.workers)

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ltm.api.training import evaluate
 from ltm.cli import options
-from ltm.errors import LtmError
 from ltm.settings import Settings
+from ltm.store.layout import EVALUATION
 
 
 def add_evaluate(commands: Any) -> None:
@@ -24,18 +25,16 @@ def add_evaluate(commands: Any) -> None:
 
 
 def _evaluate(arguments: argparse.Namespace) -> int:
-    from ltm.archive.evaluate import evaluate_results
-    from ltm.store.results import ResultsFolder
-    from ltm.views.evaluation import write_evaluation
-
-    results, encoding = ResultsFolder.open(arguments.results), options.settings_from(arguments).encoding
-    evaluation = evaluate_results(results, arguments.labels or (), arguments.detector or (), encoding)
+    folder = arguments.output or arguments.results.absolute() / EVALUATION
+    evaluation = evaluate(
+        arguments.results,
+        arguments.labels or (),
+        detectors=arguments.detector or (),
+        encoding=options.settings_from(arguments).encoding,
+        output=folder,
+    )
     for problem in evaluation["problems"]:
         print(options.printable(f"ltm: left out: {problem}"), file=sys.stderr)
-    if not evaluation["detectors"]:
-        raise LtmError("no recording has usable labels; put NAME_events.tsv beside each, or give --labels")
-    folder = arguments.output or results.path / "evaluation"
-    write_evaluation(evaluation, folder)
     if arguments.json:
         print(json.dumps(evaluation, indent=1))
     else:

@@ -38,7 +38,7 @@ def _info(arguments: argparse.Namespace) -> int:
 
 
 def _facts(info: RecordingInfo, settings: Settings) -> dict[str, Any]:
-    from ltm.features.montage import choose_montage
+    from ltm.signals.montage import choose_montage
 
     try:
         channels, reason = choose_montage(info, settings.channels, settings.channel_map).names, None

@@ -56,7 +56,8 @@ def add_channels(parser: Any) -> None:
 def add_detection(parser: Any) -> None:
     add = parser.add_argument_group("detection").add_argument
     add("--detector", dest="detectors", action="append", metavar="NAME",
-        help=f"{', '.join(DETECTORS)}\nrepeat it for several; the first gives the burden\n"
+        help=f"{', '.join(DETECTORS)}, or one that another package adds\n"
+             f"repeat it for several; the first gives the burden\n"
              f"(default: {', '.join(DEFAULT_DETECTORS)})")  # fmt: skip
     add("--alpha", type=float, metavar="P", help=f"false-alarm probability per window (default: {Settings.alpha})")
     add("--smoothing", dest="smoothing_s", type=float, metavar="S", help="seconds of running median on the score")

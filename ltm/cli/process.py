@@ -5,8 +5,8 @@ import gc
 import sys
 from typing import NoReturn
 
-from ltm.archive.allocator import keep_freed_buffers
 from ltm.cli import main
+from ltm.parallel.allocator import keep_freed_buffers
 
 _BLAS = "scipy.linalg.cython_blas"
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ltm.api import screen_paths
+from ltm.api.screening import screen_paths
 from ltm.cli import options
 from ltm.settings import Settings
 
@@ -48,7 +48,7 @@ def screen_and_say(
     events = sum(len(record.primary.events) for record in records.values() if record.primary)
     found = f"{events} events in those screened" if counts["screened"] else "nothing was analysed"
     print(f"{counts['screened']} screened, {counts['skipped']} skipped, {counts['failed']} failed; {found}.")
-    print(f"Report: {results.path / 'report.html'}")
+    print(f"Report: {results.report}")
     return 1 if counts["failed"] else 0
 
 
@@ -58,7 +58,7 @@ def _screen(arguments: argparse.Namespace) -> int:
 
 
 def _convert(arguments: argparse.Namespace) -> int:
-    from ltm.archive.convert import convert_files
+    from ltm.screening.convert import convert_files
 
     read_options = options.settings_from(arguments).read_options
     done = convert_files(arguments.inputs, arguments.output, read_options, arguments.workers, show_progress=True)

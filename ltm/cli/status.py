@@ -20,7 +20,7 @@ def add_status(commands: Any) -> None:
 
 
 def _status(arguments: argparse.Namespace) -> int:
-    from ltm.archive.status import status_of
+    from ltm.results.status import status_of
     from ltm.store.results import ResultsFolder
 
     status = status_of(ResultsFolder.open(arguments.results))

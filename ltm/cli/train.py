@@ -1,16 +1,14 @@
 """`ltm train`."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ltm.api.training import train
 from ltm.cli import options
-from ltm.errors import UsageError
-from ltm.settings import FITTED_DETECTORS, check_choice, read_model_file
 
 if TYPE_CHECKING:
-    from ltm.archive.training import Training
+    from ltm.training.train import Training
 
 
 def add_train(commands: Any) -> None:
@@ -50,38 +48,20 @@ def add_train(commands: Any) -> None:
 
 
 def _train(arguments: argparse.Namespace) -> int:
-    check_choice("detector to train", arguments.detector, FITTED_DETECTORS)
     chosen = {name: getattr(arguments, name) for name in ("epoch_s", "ica", "topology", "published")}
-    chosen = {name: value for name, value in chosen.items() if value is not None}
-    if chosen and arguments.detector != "hybrid":
-        raise UsageError("--epoch, --ica, --no-topology and --published are for hybrid alone")
-    settings, output = options.settings_from(arguments), arguments.output
-    _check_output(output)
-
-    from ltm.archive.training import train
-    from ltm.detectors.methods import Hybrid
-    from ltm.detectors.model import save_model
-
     training = train(
-        arguments.inputs, arguments.detector, arguments.labels, settings, Hybrid(**chosen), arguments.workers, True
+        arguments.inputs,
+        arguments.detector,
+        arguments.output,
+        options.settings_from(arguments),
+        labels=arguments.labels,
+        workers=arguments.workers,
+        progress=True,
+        **{name: value for name, value in chosen.items() if value is not None},
     )
-    output.parent.mkdir(parents=True, exist_ok=True)
-    save_model(training.model, output)
-    for line in [*_description(training), "", *_figures(training), *_importance(training), "", f"Model: {output}"]:
-        print(options.printable(line))
+    lines = [*_description(training), "", *_figures(training), *_importance(training), "", f"Model: {arguments.output}"]
+    print("\n".join(map(options.printable, lines)))
     return 1 if any(each.failed for each in training.left_out) else 0
-
-
-def _check_output(path: Path) -> None:
-    """Before the work, so that a slip costs neither the work nor another file."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise UsageError(f"a model cannot be written to {folder}")
-    if path.exists() and not (path.is_file() and path.stat().st_size == 0):
-        try:
-            read_model_file(path)
-        except UsageError:
-            raise UsageError(f"{path} exists and is not a model; choose another name") from None
 
 
 def _description(training: "Training") -> list[str]:
@@ -102,7 +82,7 @@ def _description(training: "Training") -> list[str]:
 
 
 def _figures(training: "Training") -> list[str]:
-    from ltm.learning.validation import Tally
+    from ltm.training.validation import Tally
 
     rows = [*training.folds, ("all", sum((tally for _, tally in training.folds), Tally()))]
     width = max(len("held out"), *(len(name) for name, _ in rows))

@@ -1,16 +1,15 @@
 """One recording's result as a reader meets it: its record, the decisions on it, and its burden."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ltm import spans
 from ltm.clinical.burden import Burden, burden
 from ltm.clinical.decided import confirmed_spans, decision_on
-from ltm.events import Event
+from ltm.events import SEIZURE, Event
 from ltm.spans import Span
-from ltm.store.decisions import Decision, DecisionLog, standing
-from ltm.store.results import Entry, Record, ResultsFolder
+from ltm.store.decisions import Decision, standing
+from ltm.store.results import Entry, Record
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,8 @@ class Outcome:
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        return standing(self.history, self.record.fingerprint)
+        """Those in force on seizures."""
+        return [each for each in standing(self.history, self.record.fingerprint) if each.kind == SEIZURE]
 
     @property
     def events(self) -> list[Event]:
@@ -78,18 +78,3 @@ class Outcome:
     def verdict(self, event: Event) -> str:
         decision = decision_on(event.span, self.decisions)
         return decision.verdict if decision else ""
-
-
-def load_outcomes(results: ResultsFolder, records: Mapping[str, Record] | None = None) -> list[Outcome]:
-    """Every catalogued file. `records` spares reading again those that the caller holds."""
-    histories: dict[str, list[Decision]] = {}
-    for decision in DecisionLog(results.path).history():
-        histories.setdefault(decision.recording, []).append(decision)
-    return [
-        Outcome(
-            entry,
-            (records or {}).get(entry.recording) or results.record(entry.recording),
-            histories.get(entry.recording, []),
-        )
-        for entry in results.entries()
-    ]

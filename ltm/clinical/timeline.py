@@ -1,25 +1,18 @@
-"""A patient's files, joined on one timeline where their start times can be trusted."""
+"""A patient's files, on one timeline."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 
-import numpy as np
-
 from ltm import spans
-from ltm.clinical.burden import DAY_S, Burden, burden
+from ltm.clinical.burden import Burden, burden
 from ltm.clinical.outcome import Outcome
-from ltm.errors import InputError
 from ltm.spans import Span
-from ltm.store.arrays import Array
-from ltm.store.results import ResultsFolder
 
-_NEW_STAY_S = 7 * DAY_S
 CLOCK_SLACK_S = 10  # files may miss or overlap each other by this much and still be consecutive
 _EDGE_S = 6  # a moment at the amplifier's limit, at a file's very end, costs this much of analysed time
-_COMPARED_S = 300
 
 
 @dataclass(frozen=True)
@@ -34,7 +27,7 @@ class Stay:
 
     @property
     def is_dated(self) -> bool:
-        return _is_dated(self.members[0][0]) and "patient_overlap" not in self.members[0][0].shared_warnings
+        return has_true_date(self.members[0][0]) and "patient_overlap" not in self.members[0][0].shared_warnings
 
     @cached_property
     def span_s(self) -> float:
@@ -96,75 +89,5 @@ class Patient:
     stays: list[Stay]
 
 
-def join_patients(results: ResultsFolder, outcomes: Sequence[Outcome]) -> list[Patient]:
-    """Patients by name. Their outcomes carry the warning `patient_overlap` where it applies."""
-    by_name: dict[str, list[Outcome]] = {}
-    for outcome in outcomes:
-        by_name.setdefault(outcome.entry.patient, []).append(outcome)
-    return [_patient(results, name, files) for name, files in sorted(by_name.items())]
-
-
-def _patient(results: ResultsFolder, name: str, outcomes: list[Outcome]) -> Patient:
-    joined = _by_start([outcome for outcome in outcomes if outcome.record.recorded and _is_dated(outcome)])
-    if any(_holds_two_people(results, stay) for stay in joined):
-        outcomes, joined = [replace(outcome, shared_warnings=("patient_overlap",)) for outcome in outcomes], []
-    placed = {outcome.entry.recording for stay in joined for outcome, _ in stay.members}
-    copies: dict[tuple, list[tuple[Outcome, float]]] = {}
-    for outcome in outcomes:
-        if outcome.record.recorded and outcome.entry.recording not in placed:
-            copies.setdefault((outcome.record.fingerprint, outcome.record.start), []).append((outcome, 0.0))
-    return Patient(name, outcomes, joined + [Stay(members) for members in copies.values()])
-
-
-def _is_dated(outcome: Outcome) -> bool:
+def has_true_date(outcome: Outcome) -> bool:
     return outcome.record.start is not None and not outcome.record.date_is_placeholder
-
-
-def _by_start(outcomes: list[Outcome]) -> list[Stay]:
-    stays: list[list[tuple[Outcome, float]]] = []
-    origin, reach_s = datetime.min, 0.0
-    for start, _, outcome in sorted((o.record.start or origin, place, o) for place, o in enumerate(outcomes)):
-        if not stays or (start - origin).total_seconds() > reach_s + _NEW_STAY_S:
-            stays.append([])
-            origin, reach_s = start, 0.0
-        stays[-1].append((outcome, (start - origin).total_seconds()))
-        reach_s = max(reach_s, stays[-1][-1][1] + outcome.record.span_s)
-    return [Stay(members) for members in stays]
-
-
-def _holds_two_people(results: ResultsFolder, stay: Stay) -> bool:
-    running: list[tuple[Outcome, float]] = []
-    for outcome, at in (member for member in stay.members if member[0].record.primary):
-        running = [(other, began) for other, began in running if began + other.record.span_s > at]
-        if any(began == at and other.record.fingerprint == outcome.record.fingerprint for other, began in running):
-            continue
-        for other, began in running[:3]:
-            shift = at - began
-            both = spans.intersect([(a - shift, b - shift) for a, b in other.record.analysed], outcome.record.analysed)
-            overlap = max(both, key=lambda span: span[1] - span[0], default=(0.0, 0.0))
-            if overlap[1] - overlap[0] > CLOCK_SLACK_S and not _same_signal(results, other, outcome, shift, overlap):
-                return True
-        running.append((outcome, at))
-    return False
-
-
-def _same_signal(results: ResultsFolder, earlier: Outcome, later: Outcome, shift_s: float, overlap: Span) -> bool:
-    """Whether band amplitudes rise and fall together, second by second. That holds across units, rates and exports."""
-    common = [name for name in later.record.channels if name in earlier.record.channels]
-    first = int(overlap[0]) + 3
-    count = int(min(overlap[1] - first - 3, _COMPARED_S))
-
-    def levels(outcome: Outcome, start: int) -> np.ndarray:
-        array = Array.open(results.folder(outcome.entry.recording) / "features/bank/measures")
-        values = array.read(start, start + count)[:, :8][..., [outcome.record.channels.index(name) for name in common]]
-        return np.nan_to_num(values[2:] - values[:-2]).ravel()
-
-    try:
-        ours = levels(later, first)
-        # A header gives its start to the second only.
-        theirs = [levels(earlier, first + round(shift_s) + slip) for slip in (-1, 0, 1)]
-    except InputError:
-        return False
-    return any(
-        len(each) == len(ours) and ours @ each > 0.5 * np.linalg.norm(ours) * np.linalg.norm(each) for each in theirs
-    )

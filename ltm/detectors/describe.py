@@ -8,10 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from ltm.events import Event
-from ltm.features.bank import MEASURES
-from ltm.features.extractor import Features, grid_of
+from ltm.features.extractor import Features
+from ltm.features.spectral import MEASURES
 from ltm.io.electrodes import side
 from ltm.store.arrays import Array
+from ltm.store.windows import grid_of
 
 _ONSET_S = 6
 _BODY_S = 120
@@ -22,7 +23,7 @@ _RMS, _RHYTHM, _PEAK = (MEASURES.index(name) for name in ("rms", "rhythm", "log_
 
 def describe(events: Sequence[Event], names: Sequence[str], features: Features, by_channel: Array) -> list[Event]:
     """Fill in each event from stored features, and from the detector's scores by channel where it has them."""
-    measures = _Rows(features["bank/measures"])
+    measures = _Rows(features.spectral("measures"))
     scores = _Rows(by_channel)
     sides = np.array([side(name) for name in names])
     described = []

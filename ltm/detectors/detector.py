@@ -7,8 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ltm.events import EventRule
-from ltm.features.eeg import Eeg
 from ltm.features.extractor import Extractor, Features
+from ltm.signals.eeg import Eeg
+from ltm.signals.quality import UNUSABLE
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,19 @@ class Scores:
 
 
 class Detector(Protocol):
-    """A frozen dataclass: its `repr` says all that its scores depend on, besides its features.
+    """Subclass it, and give it `name`, `rule`, `extractors` and `score`. It is pickled to reach a cluster's workers.
 
-    Scores that are thresholded by α are in standard normal deviates of seizure-free signal, so that the
-    Neyman–Pearson threshold is Φ⁻¹(1 − α) for every such detector.
+    Scores that are thresholded by α are z-scores of seizure-free signal, so that the Neyman–Pearson threshold is
+    Φ⁻¹(1 − α) for every such detector.
     """
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def key(self) -> str:
+        """All that its scores depend on besides its features. Stored scores are kept while this stays the same."""
+        return repr(self)
 
     @property
     def rule(self) -> EventRule:
@@ -38,7 +44,19 @@ class Detector(Protocol):
     @property
     def unusable(self) -> int:
         """The `Quality` flags of signal that it does not analyse."""
-        ...
+        return UNUSABLE
+
+    @property
+    def reach_s(self) -> int:
+        """If not 0, a patient's consecutive files are scored as one recording, and a score looks this far around.
+
+        Such a detector scores every second, and is given None for its background.
+        """
+        return 0
+
+    def is_for_another(self, patient: str) -> bool:
+        """Whether it was made for particular patients, and this is none of them."""
+        return False
 
     def extractors(self, eeg: Eeg) -> Sequence[Extractor]:
         """What it reads; it scores the windows of the first. Raises NotScreenable if the recording does not suit it."""
@@ -46,6 +64,8 @@ class Detector(Protocol):
 
     def background(self, eeg: Eeg, features: Features) -> Any:
         """Anything small that it draws from the whole recording, once."""
-        ...
+        return None
 
-    def score(self, eeg: Eeg, features: Features, background: Any, first: int, last: int) -> Scores: ...
+    def score(self, eeg: Eeg, features: Features, background: Any, first: int, last: int) -> Scores:
+        """Of windows first…last."""
+        ...

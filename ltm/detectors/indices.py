@@ -1,22 +1,24 @@
 """`covariance` and `morphology`: one index a channel, against that channel's background."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ltm.detectors.detector import Scores
+from ltm.detectors.detector import Detector, Scores
 from ltm.detectors.thresholds import Background, EmpiricalBackground
 from ltm.detectors.usable import usable_windows
 from ltm.errors import NotScreenable
 from ltm.events import SEIZURE_S, EventRule, Grid
-from ltm.features.eeg import Eeg
-from ltm.features.extractor import Extractor, Features, grid_of
+from ltm.features.extractor import Extractor, Features
 from ltm.features.indices import CovarianceIndex, MorphologyIndex
-from ltm.features.quality import UNUSABLE, Quality, is_analysed
 from ltm.kernels.order import middle_of, neighbours, running_median
+from ltm.settings import Settings
+from ltm.signals.eeg import Eeg
+from ltm.signals.quality import UNUSABLE, Quality, is_analysed
+from ltm.store.windows import grid_of
 
 _CONTEXT_S = 3600  # to either side: a seizure of 45 minutes is then less than half of its own background
 _BACKGROUND_WINDOWS = 1024  # drawn evenly from a moving stretch
@@ -27,17 +29,24 @@ _SHORT_REACH = 4
 
 
 @dataclass(frozen=True)
-class _IndexDetector(ABC):
+class _IndexDetector(Detector):
     index: Extractor
     published: bool
     estimate: str
     baseline_s: tuple[float, float] | None
     empirical_alpha: float | None
-    alpha: float = field(repr=False)
+    alpha: float
 
     @property
     def name(self) -> str:
         return self.index.name
+
+    @property
+    def key(self) -> str:
+        return (
+            f"{self.name.capitalize()}(index={self.index.key}, published={self.published}, "
+            f"estimate={self.estimate!r}, baseline_s={self.baseline_s}, empirical_alpha={self.empirical_alpha})"
+        )
 
     @property
     def rule(self) -> EventRule:
@@ -84,8 +93,8 @@ class _IndexDetector(ABC):
         scales, level = background or self._fit(values, grid, -(-len(values) // _BACKGROUND_WINDOWS))
         near = max(low, first - self._reach(grid))
         statistic = self._smooth(self._statistic(values[near - low : last + self._reach(grid) - low], scales), grid)
-        deviates = level.deviates(statistic[first - near : last - near])
-        return Scores(agreed(deviates, 1 if self.published else 2), deviates)
+        z_scores = level.z_scores(statistic[first - near : last - near])
+        return Scores(agreed(z_scores, 1 if self.published else 2), z_scores)
 
     def _read(self, features: Features, first: int, last: int) -> np.ndarray:
         array = features[f"{self.name}/values"]
@@ -140,17 +149,40 @@ class Morphology(_IndexDetector):
         return None if self.published else Background.robust(values)
 
     def _statistic(self, values: np.ndarray, scales: Any) -> np.ndarray:
-        if self.published:
-            peak_uv, turns, curvature_uv = np.exp(values).swapaxes(0, 1)
-            return 0.5 * peak_uv + 0.3 * turns + 0.2e-6 * curvature_uv  # its program leaves C in volts
-        peak, turns, curvature = scales.deviates(values, _LEAST_SPREAD).swapaxes(0, 1)
-        # A discharge may have fewer turns than the background (spike-and-wave) or more (fast activity).
-        return 0.5 * peak + 0.3 * np.abs(turns) + 0.2 * curvature
+        return morphology_index(values, scales)
 
 
-def agreed(deviates: np.ndarray, channels: int) -> np.ndarray:
+def morphology_index(logarithms: np.ndarray, scales: Background | None) -> np.ndarray:
+    """M from log P, Z and C along the second axis: against their backgrounds or, with none, as published."""
+    if scales is None:
+        peak_uv, turns, curvature_uv = np.exp(logarithms).swapaxes(0, 1)
+        return 0.5 * peak_uv + 0.3 * turns + 0.2e-6 * curvature_uv  # its program leaves C in volts
+    peak, turns, curvature = scales.z_scores(logarithms, _LEAST_SPREAD).swapaxes(0, 1)
+    # A discharge may have fewer turns than the background (spike-and-wave) or more (fast activity).
+    return 0.5 * peak + 0.3 * np.abs(turns) + 0.2 * curvature
+
+
+def covariance_detector(settings: Settings) -> Covariance:
+    published = settings.preset == "published"
+    index = CovarianceIndex(settings.window_s, settings.step_s, published, settings.frequencies_hz)
+    return Covariance(index, published, *_thresholding(settings))
+
+
+def morphology_detector(settings: Settings) -> Morphology:
+    published = settings.preset == "published"
+    return Morphology(
+        MorphologyIndex(settings.window_s, settings.step_s, published), published, *_thresholding(settings)
+    )
+
+
+def _thresholding(settings: Settings) -> tuple[str, tuple[float, float] | None, float | None, float]:
+    estimate = settings.estimate or ("baseline" if settings.baseline_s else "robust")
+    return estimate, settings.baseline_s, settings.alpha if estimate == "empirical" else None, settings.alpha
+
+
+def agreed(z_scores: np.ndarray, channels: int) -> np.ndarray:
     """The level that this many channels reach, or one in a montage of no more; NaN where most are unusable."""
-    usable = ~np.isnan(deviates)
-    ordered = np.sort(np.where(usable, deviates, -np.inf), axis=1)
-    rank = np.clip(usable.sum(axis=1), 1, channels if deviates.shape[1] > channels else 1)
+    usable = ~np.isnan(z_scores)
+    ordered = np.sort(np.where(usable, z_scores, -np.inf), axis=1)
+    rank = np.clip(usable.sum(axis=1), 1, channels if z_scores.shape[1] > channels else 1)
     return np.where(is_analysed(usable), ordered[np.arange(len(ordered)), -rank], np.nan).astype(np.float32)

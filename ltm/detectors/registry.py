@@ -1,20 +1,30 @@
-"""The detectors that a set of settings asks for."""
+"""The detectors that a set of settings asks for: ltm's own, and those that other packages add."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from ltm.detectors.combined import Combined
-from ltm.detectors.combined_model import SHIPPED, CombinedModel
+from ltm.detectors.combined.detector import Combined
+from ltm.detectors.combined.model import SHIPPED, CombinedModel
 from ltm.detectors.detector import Detector
-from ltm.detectors.fitted import fitted_detector
-from ltm.detectors.indices import Covariance, Morphology
+from ltm.detectors.fitted.detector import fitted_detector
+from ltm.detectors.indices import covariance_detector, morphology_detector
+from ltm.errors import UsageError
 from ltm.events import EventRule
-from ltm.features.indices import CovarianceIndex, MorphologyIndex
-from ltm.settings import Settings
+from ltm.settings import FITTED_DETECTORS, Settings, added_detectors
+
+_BUILDERS: dict[str, Callable[[Settings], Detector]] = {
+    "combined": lambda chosen: Combined(CombinedModel.load(Path(chosen.combined_weights or SHIPPED)), chosen.alpha),
+    "covariance": covariance_detector,
+    "morphology": morphology_detector,
+    **{name: partial(fitted_detector, name) for name in FITTED_DETECTORS},
+}
+_MEMBERS = [name for name in vars(Detector) if not name.startswith("_")]
 
 
 def build_detectors(settings: Settings) -> list[Detector]:
-    return [_build(name, settings) for name in settings.detectors]
+    return [_BUILDERS[name](settings) if name in _BUILDERS else _added(name, settings) for name in settings.detectors]
 
 
 def rule_for(detector: Detector, settings: Settings) -> EventRule:
@@ -25,15 +35,17 @@ def rule_for(detector: Detector, settings: Settings) -> EventRule:
     return replace(detector.rule, **{name: value for name, value in chosen.items() if value is not None})  # type: ignore
 
 
-def _build(name: str, settings: Settings) -> Detector:
-    if name == "combined":
-        return Combined(CombinedModel.load(Path(settings.combined_weights or SHIPPED)), settings.alpha)
-    published = settings.preset == "published"
-    estimate = settings.estimate or ("baseline" if settings.baseline_s else "robust")
-    grid = settings.window_s, settings.step_s, published
-    rest = published, estimate, settings.baseline_s, settings.alpha if estimate == "empirical" else None, settings.alpha
-    if name == "covariance":
-        return Covariance(CovarianceIndex(*grid, settings.frequencies_hz), *rest)
-    if name == "morphology":
-        return Morphology(MorphologyIndex(*grid), *rest)
-    return fitted_detector(name, settings)
+def _added(name: str, settings: Settings) -> Detector:
+    entry_point = added_detectors()[name]
+    origin = f"the detector {name} ({entry_point.value})"
+    try:
+        detector = entry_point.load()(settings)
+    except UsageError:
+        raise
+    except Exception as error:  # another package's code, which may raise anything
+        raise UsageError(f"{origin} cannot be loaded: {type(error).__name__}: {error}") from error
+    if missing := [member for member in _MEMBERS if getattr(detector, member, None) is None]:
+        raise UsageError(f"{origin} has no {', '.join(missing)}; it should subclass ltm.Detector")
+    if detector.name != name:
+        raise UsageError(f"{origin} calls itself {detector.name!r}; the two names must be the same")
+    return detector

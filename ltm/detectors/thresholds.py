@@ -34,15 +34,17 @@ class Background:
         mean = np.nansum(values, axis=0, dtype=float) / counts
         return cls(mean, np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (counts - 1)))
 
-    def deviates(self, values: np.ndarray, least_spread: float = 1e-30) -> np.ndarray:
+    def z_scores(self, values: np.ndarray, least_spread: float = 1e-30) -> np.ndarray:
         return ((values - self.centre) / np.maximum(self.spread, least_spread)).astype(np.float32, copy=False)
+
+    deviates = z_scores  # its name in release 1
 
 
 @dataclass(frozen=True)
 class EmpiricalBackground:
     """Quantiles of a seizure-free statistic: q is its 1 − α quantile, whatever its distribution."""
 
-    normal: np.ndarray  # the deviate that each quantile stands for
+    normal: np.ndarray  # the z-score that each quantile stands for
     values: np.ndarray  # quantile × channel
 
     @classmethod
@@ -57,7 +59,7 @@ class EmpiricalBackground:
             )
         return cls(normal, found)
 
-    def deviates(self, values: np.ndarray) -> np.ndarray:
+    def z_scores(self, values: np.ndarray) -> np.ndarray:
         out = np.full(values.shape, np.nan, np.float32)
         for channel, known in enumerate(self.values.T):
             if known[-1] > known[0]:

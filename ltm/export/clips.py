@@ -13,29 +13,29 @@ import numpy as np
 from ltm import spans
 from ltm.clinical.outcome import Outcome
 from ltm.errors import InputError
-from ltm.export.findings import Finding, findings, not_analysed
-from ltm.export.material import Material
+from ltm.export.contents import Contents
 from ltm.export.safe_labels import safe_signals
-from ltm.features.physical import choose_rate, physical
-from ltm.io.csv_table import csv_bytes
-from ltm.io.edf_writer import EdfSignal, write_edf
+from ltm.export.seizures import Seizure, not_analysed, seizures_of
+from ltm.io.edf.writer import EdfSignal, write_edf
+from ltm.io.tables.csv_writer import csv_bytes
 from ltm.io.units import MICROVOLTS
 from ltm.recording import Annotation, Signal, Source
+from ltm.signals.physical import choose_rate, physical
 
 _BLOCK_VALUES = 2**22
 _CLIP_COLUMNS = ("clip", "recording", "clip_start_s", "onset_s", "duration_s", "decision")
 _RECORDING_COLUMNS = ("recording", "status", "warning", "duration_s", "analysed_s", "events", "to_review", "clips")
 
 
-def write_clips(material: Material, folder: Path, confirmed: bool, margin_s: float) -> None:
+def write_clips(contents: Contents, folder: Path, confirmed: bool, margin_s: float) -> None:
     clips: list[dict[str, Any]] = []
     recordings = []
-    for outcome in material.overview.outcomes:
-        found, before = findings(outcome, confirmed), len(clips)
+    for outcome in contents.overview.outcomes:
+        found, before = seizures_of(outcome, confirmed), len(clips)
         try:
-            clips += _clips_of(material.source(outcome), outcome, found, folder, margin_s) if found else ()
+            clips += _clips_of(contents.source(outcome), outcome, found, folder, margin_s) if found else ()
         except InputError as error:
-            material.fail(outcome, f"clips are missing: {error}")
+            contents.fail(outcome, f"clips are missing: {error}")
         screened = outcome.record.primary is not None
         recordings.append(
             {
@@ -54,14 +54,14 @@ def write_clips(material: Material, folder: Path, confirmed: bool, margin_s: flo
 
 
 def _clips_of(
-    source: Source, outcome: Outcome, found: Sequence[Finding], folder: Path, margin_s: float
+    source: Source, outcome: Outcome, found: Sequence[Seizure], folder: Path, margin_s: float
 ) -> Iterator[dict[str, Any]]:
     record = outcome.record
-    marks = [(finding.span, finding.text) for finding in found]
+    marks = [(seizure.span, seizure.text) for seizure in found]
     marks += [(gap, "Not recorded") for gap in source.info.gaps]
     marks += [(span, "Not analysed") for span in spans.subtract(not_analysed(outcome), source.info.gaps)]
-    for number, finding in enumerate(found, 1):
-        clip = _Clip.around(source, finding.onset_s - margin_s, finding.span[1] + margin_s)
+    for number, seizure in enumerate(found, 1):
+        clip = _Clip.around(source, seizure.onset_s - margin_s, seizure.span[1] + margin_s)
         name = f"{outcome.entry.recording}_{number:03}.edf"
         annotations = [
             Annotation(start - clip.start_s, stop - start, text)
@@ -75,9 +75,9 @@ def _clips_of(
             "clip": name,
             "recording": outcome.entry.recording,
             "clip_start_s": clip.start_s,
-            "onset_s": finding.onset_s,
-            "duration_s": finding.duration_s,
-            "decision": finding.verdict,
+            "onset_s": seizure.onset_s,
+            "duration_s": seizure.duration_s,
+            "decision": seizure.verdict,
         }
 
 

@@ -2,14 +2,14 @@
 
 import tempfile
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from ltm.archive.run import connect, run_screening
-from ltm.clinical.outcome import Outcome, load_outcomes
+from ltm.clinical.outcome import Outcome
 from ltm.errors import InputError, UsageError
 from ltm.export.szcore import events_tsv
 from ltm.io.formats import member_files
+from ltm.results.overview import load_outcomes
+from ltm.screening.run import screening
 from ltm.settings import Settings
 from ltm.store.files import write_atomically
 
@@ -23,16 +23,13 @@ def detect_file(source: Path, output: Path, settings: Settings, workers: int | N
     if output.resolve() in [member.resolve() for member in member_files(source)]:
         raise UsageError(f"{output} belongs to the input, which is never changed; name another file")
     settings = replace(settings, detectors=settings.detectors[:1], keep_signals=False)
-    with tempfile.TemporaryDirectory(prefix="ltm-detect-") as scratch:
-        scheduler = partial(connect, workers, None)
-        results, records = run_screening([source], Path(scratch), settings, scheduler, _nothing, _nothing, False)
-        (outcome,) = load_outcomes(results, records)
+    with (
+        tempfile.TemporaryDirectory(prefix="ltm-detect-") as scratch,
+        screening([source], Path(scratch), settings, workers, None, False) as run,
+    ):
+        (outcome,) = load_outcomes(run.results, run.records)
     if outcome.record.primary is None:
         raise InputError(source, f"it was not analysed: {outcome.record.reason}")
     output.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(output, events_tsv(outcome))
     return outcome
-
-
-def _nothing(*_: object) -> None:
-    """No figures, tables or report are wanted."""

@@ -10,8 +10,6 @@ from pathlib import Path
 
 from ltm.errors import UsageError
 
-KEY_FILE = "deidentification.key"
-
 _SHIFT_DAYS = (365, 3652)
 
 

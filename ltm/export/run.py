@@ -10,12 +10,13 @@ from pathlib import Path
 from ltm.errors import UsageError
 from ltm.export import FORMATS, MARGIN_S
 from ltm.export.clips import write_clips
-from ltm.export.key import KEY_FILE, Key
-from ltm.export.material import Material
+from ltm.export.contents import Contents
+from ltm.export.key import Key
 from ltm.export.results_copy import write_results
 from ltm.export.spreadsheets import write_csv_files, write_workbook
 from ltm.export.szcore import why_no_table, write_bids
 from ltm.settings import check_choice
+from ltm.store.layout import PSEUDONYM_KEY
 from ltm.store.results import ResultsFolder
 
 _WORKBOOK = "results.xlsx"
@@ -57,25 +58,25 @@ def export(results: ResultsFolder, output: Path, request: Request) -> Exported:
         output, is_file = output / _WORKBOOK, True
     _check_free(output, is_file)
     key = _key(results, output, request) if request.deidentify else None
-    material = Material.load(results, key, request.covariates)
-    material.write_pseudonyms()
+    contents = Contents.load(results, key, request.covariates)
+    contents.write_pseudonyms()
     with _staged(output, is_file) as staging:
-        _write(material, staging, request)
-    outcomes = material.overview.outcomes
+        _write(contents, staging, request)
+    outcomes = contents.overview.outcomes
     unscreened = sum(outcome.record.primary is None for outcome in outcomes)
     without_table = sum(bool(why_no_table(outcome, request.confirmed)) for outcome in outcomes)
     undecided = without_table - unscreened if request.format == "bids" else 0
-    return Exported(output, len(outcomes), unscreened, undecided, material.failures, key)
+    return Exported(output, len(outcomes), unscreened, undecided, contents.failures, key)
 
 
-def _write(material: Material, path: Path, request: Request) -> None:
+def _write(contents: Contents, path: Path, request: Request) -> None:
     if request.format == "results":
-        write_results(material, path)
+        write_results(contents, path)
     elif request.format == "edf":
-        write_clips(material, path, request.confirmed, request.margin_s)
+        write_clips(contents, path, request.confirmed, request.margin_s)
     else:
         write = {"xlsx": write_workbook, "csv": write_csv_files, "bids": write_bids}[request.format]
-        write(material.overview, path, request.confirmed)
+        write(contents.overview, path, request.confirmed)
 
 
 def _check_free(output: Path, is_file: bool) -> None:
@@ -87,7 +88,7 @@ def _check_free(output: Path, is_file: bool) -> None:
 
 
 def _key(results: ResultsFolder, output: Path, request: Request) -> Key:
-    path = (request.key or results.path / KEY_FILE).absolute()
+    path = (request.key or results.path / PSEUDONYM_KEY).absolute()
     if path.resolve().is_relative_to(output.resolve()):
         raise UsageError("the key must stay behind; keep it outside the export")
     return Key.open(path)

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ltm.clinical.outcome import Outcome
-from ltm.clinical.overview import Overview
 from ltm.clinical.tables import Table, events_table
 from ltm.events import SEIZURE_S
-from ltm.export.findings import findings
-from ltm.io.csv_table import csv_bytes
-from ltm.io.workbook import workbook_bytes
+from ltm.export.seizures import seizures_of
+from ltm.io.tables.csv_writer import csv_bytes
+from ltm.io.tables.workbook_writer import workbook_bytes
+from ltm.results.overview import Overview
 
 _TIME_COLUMNS = ("start", "clock_time", "hour", "date", "made_at")
 
@@ -50,15 +50,15 @@ def _confirmed_rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
     """With the reader's edges. One that a reader added has no detector, and none of a detector's measures."""
     detected = events_table([outcome])
     first_detector = dict(zip(outcome.events, detected.rows, strict=False))
-    for finding in findings(outcome, confirmed=True):
-        yield (first_detector[finding.event] if finding.event else dict.fromkeys(detected.columns)) | {
+    for seizure in seizures_of(outcome, confirmed=True):
+        yield (first_detector[seizure.event] if seizure.event else dict.fromkeys(detected.columns)) | {
             "recording": outcome.entry.recording,
             "patient": outcome.entry.patient,
-            "onset_s": finding.onset_s,
-            "duration_s": finding.duration_s,
-            "clock_time": outcome.record.clock_text(finding.onset_s),
-            "brief": finding.duration_s < SEIZURE_S,
-            "decision": finding.verdict,
+            "onset_s": seizure.onset_s,
+            "duration_s": seizure.duration_s,
+            "clock_time": outcome.record.clock_text(seizure.onset_s),
+            "brief": seizure.duration_s < SEIZURE_S,
+            "decision": seizure.verdict,
         }
 
 

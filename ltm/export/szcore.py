@@ -10,12 +10,12 @@ from pathlib import Path
 from ltm import spans
 from ltm._version import __version__
 from ltm.clinical.outcome import Outcome
-from ltm.clinical.overview import Overview
 from ltm.clinical.tables import recordings_table
-from ltm.export.findings import findings, not_analysed
+from ltm.export.seizures import not_analysed, seizures_of
 from ltm.io import bids
-from ltm.io.csv_table import as_text, csv_bytes
-from ltm.store.files import digest
+from ltm.io.tables.csv_writer import as_text, csv_bytes
+from ltm.results.overview import Overview
+from ltm.store.layout import digest
 
 COLUMNS = {
     "onset": "Seconds from the recording's first sample, gaps included.",
@@ -33,7 +33,7 @@ def why_no_table(outcome: Outcome, confirmed: bool) -> str:
     """Blank where a table would be true. One with no seizure in it says that there was none."""
     if outcome.record.primary is None:
         return f"not screened: {outcome.record.reason}"
-    if confirmed and not findings(outcome, confirmed=True) and findings(outcome):
+    if confirmed and not seizures_of(outcome, confirmed=True) and seizures_of(outcome):
         return "none of its events is confirmed, and some are undecided"
     return ""
 
@@ -41,8 +41,8 @@ def why_no_table(outcome: Outcome, confirmed: bool) -> str:
 def events_tsv(outcome: Outcome, confirmed: bool = False) -> bytes:
     record = outcome.record
     rows = [
-        (finding.span, "sz", ",".join(finding.event.channels) if finding.event else "")
-        for finding in findings(outcome, confirmed)
+        (seizure.span, "sz", ",".join(seizure.event.channels) if seizure.event else "")
+        for seizure in seizures_of(outcome, confirmed)
     ]
     rows = rows or [(span, "bckg", "") for span in spans.subtract([(0.0, record.span_s)], not_analysed(outcome))]
     started = f"{record.start:%Y-%m-%d %H:%M:%S}" if record.start and not record.date_is_placeholder else "n/a"

@@ -10,16 +10,16 @@ import numpy as np
 from ltm import spans
 from ltm.clinical.outcome import Outcome
 from ltm.errors import UsageError
-from ltm.export.findings import findings, not_analysed
-from ltm.features.physical import choose_rate, elapsed_samples, physical
+from ltm.export.seizures import not_analysed, seizures_of
 from ltm.io.units import MICROVOLTS
 from ltm.recording import Annotation, Source
+from ltm.signals.physical import choose_rate, elapsed_samples, physical
 
 MAX_RAW_BYTES = 4 * 2**30
 
 
 def event_marks(outcome: Outcome, confirmed: bool = False) -> list[Annotation]:
-    marks = [Annotation(each.onset_s, each.duration_s, each.text) for each in findings(outcome, confirmed)]
+    marks = [Annotation(each.onset_s, each.duration_s, each.text) for each in seizures_of(outcome, confirmed)]
     return marks + [Annotation(start, stop - start, "Not analysed") for start, stop in not_analysed(outcome)]
 
 

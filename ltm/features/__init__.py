@@ -1,1 +1,1 @@
-"""Montage, filter and kernels, applied to one chunk of a recording at a time."""
+"""Extractors: each turns a block of signal into arrays of features."""

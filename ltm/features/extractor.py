@@ -1,6 +1,5 @@
-"""The protocol for anything that turns one chunk of EEG into features, and the folder that keeps them."""
+"""The protocol for anything that turns one block of signal into features, and the folder that keeps them."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,41 +8,39 @@ from typing import Protocol
 import numpy as np
 
 from ltm.events import Grid
-from ltm.features.eeg import Eeg, EegReader
+from ltm.signals.eeg import Eeg, EegReader
 from ltm.store.arrays import Array, Layout
-
-BLOCK_S = 600  # features are computed and stored in blocks of this much elapsed time, whatever the task size
+from ltm.store.layout import SPECTRAL
+from ltm.store.windows import window_layout
 
 
 class Extractor(Protocol):
-    """A frozen dataclass: its `repr` says all that its features depend on, besides the EEG."""
+    """Subclass it, name it and write `extract`. It is pickled to reach a cluster's workers.
+
+    Unless `grid` and `layouts` say otherwise, it gives one array, "values", with a number for each channel in
+    windows of 2 s at a step of 1 s.
+    """
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """Of its folder: lower-case letters, digits and underscores."""
+        ...
 
-    def grid(self, eeg: Eeg) -> Grid: ...
+    @property
+    def key(self) -> str:
+        """All that its features depend on besides the signal. Stored features are kept while this stays the same."""
+        return repr(self)
+
+    def grid(self, eeg: Eeg) -> Grid:
+        return Grid.over(eeg.info.span_s, 2.0, 1.0)
 
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
         """Its arrays. All have the same number of chunks, and the first has a row for each window."""
-        ...
+        return {"values": window_layout(self.grid(eeg), {"channel": eeg.montage.names}, "float32")}
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
         """One chunk of each array, for windows first…last, with NaN where a window is not wholly recorded."""
         ...
-
-
-def window_layout(
-    grid: Grid, dims: Mapping[str, int], dtype: str = "int16", resolution: float | None = 2**-10
-) -> Layout:
-    """A row for each window, and a chunk for each block."""
-    chunk = max(1, min(grid.count, math.ceil(BLOCK_S / grid.step_s - 1e-9), 2**16))
-    attrs = {"window_s": grid.window_s, "step_s": grid.step_s, "first_s": grid.first_s}
-    return Layout({"window": grid.count, **dims}, dtype, chunk, resolution=resolution, attrs=attrs)
-
-
-def grid_of(array: Array) -> Grid:
-    attrs = array.layout.attrs
-    return Grid(attrs["window_s"], attrs["step_s"], array.layout.length, attrs["first_s"])
 
 
 @dataclass(frozen=True)
@@ -58,3 +55,7 @@ class Features:
         if path not in self._opened:
             self._opened[path] = Array.open(self.folder / path)
         return self._opened[path]
+
+    def spectral(self, array: str) -> Array:
+        """One of the arrays that every screened recording has, such as "measures" or "quality"."""
+        return self[f"{SPECTRAL}/{array}"]

@@ -7,30 +7,35 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ltm.events import Grid
-from ltm.features.eeg import RATE_HZ, Eeg, EegReader
-from ltm.features.extractor import window_layout
-from ltm.features.resampled import channel_places
+from ltm.features.extractor import Extractor
+from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
+from ltm.signals.resampled import channel_places
 from ltm.store.arrays import Layout
+from ltm.store.windows import window_layout
 
 EPOCH_S = 2
 BANDS = 8
 
 _BINS_PER_BAND = 3 * EPOCH_S
+_BAND_NAMES = [f"{3 * band + 0.5:g}-{3 * band + 3.5:g} Hz" for band in range(BANDS)]
 
 
 @dataclass(frozen=True)
-class BandEnergies:
+class BandEnergies(Extractor):
     """Natural logarithms of the energy from 0.5 Hz up, every second."""
 
     channels: tuple[str, ...]
-    version: int = 1
     name = "filterbank"
+
+    @property
+    def key(self) -> str:
+        return f"BandEnergies(channels={self.channels}, version=1)"
 
     def grid(self, eeg: Eeg) -> Grid:
         return Grid.over(eeg.info.span_s, EPOCH_S, 1.0)
 
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
-        return {"values": window_layout(self.grid(eeg), {"channel": len(self.channels), "band": BANDS})}
+        return {"values": window_layout(self.grid(eeg), {"channel": self.channels, "band": _BAND_NAMES})}
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
         traces = reader.traces(first, last - 1 + EPOCH_S)[channel_places(reader.eeg, self.channels)]

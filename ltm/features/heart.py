@@ -1,17 +1,22 @@
 """Heart rate and R–R spread, wherever a recording has readable ECG."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ltm import spans
 from ltm.events import Event, Grid
-from ltm.features.resampled import Derivation, resampled
+from ltm.features.extractor import Extractor
 from ltm.io.units import MICROVOLTS
 from ltm.kernels import beats
 from ltm.kernels.order import quantiles
 from ltm.recording import RecordingInfo, Source
+from ltm.signals.eeg import Eeg, EegReader
+from ltm.signals.resampled import Derivation, resampled
+from ltm.store.arrays import Layout
+from ltm.store.windows import window_layout
 
 WINDOW_S, STEP_S = 10.0, 5.0
 BEFORE_S = (70.0, 10.0)  # the rate often rises some seconds before the EEG changes
@@ -61,6 +66,24 @@ class HeartTrend:
         return float(quantiles(rates[:, None], 0.5, least=max(1, len(rates) // 3))[0][0])
 
 
+@dataclass(frozen=True)
+class HeartRate(Extractor):
+    """It reads the ECG alone, so it also runs on a recording that has no EEG."""
+
+    name = "heart"
+    key = "HeartRate(version=1)"
+
+    def grid(self, eeg: Eeg) -> Grid:
+        return heart_grid(eeg.info)
+
+    def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
+        return dict.fromkeys(("rate_bpm", "rr_sd_ms"), window_layout(self.grid(eeg), {}, "float32"))
+
+    def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
+        trend = measure_heart(reader.source, first, last)
+        return {"rate_bpm": trend.rate_bpm, "rr_sd_ms": trend.rr_sd_ms}
+
+
 def ecg_leads(info: RecordingInfo) -> list[Derivation]:
     """The ECG signals that are fast enough to show a QRS complex, in µV where their unit is known."""
     return [
@@ -102,6 +125,11 @@ def measure_heart(source: Source, first: int, last: int, most_leads: int = _MOST
                 best[place], rate_bpm[place] = inside.sum(), 60 / inside.mean()
                 rr_sd_ms[place] = 1000 * inside.std(ddof=1)
     return HeartTrend(grid.centres(first, last), rate_bpm, rr_sd_ms)
+
+
+def measure_change(source: Source, event: Event) -> HeartChange | None:
+    stop_s = event.onset_s + min(event.duration_s, DURING_S) + STEP_S
+    return measure_heart(source, *heart_grid(source.info).within(event.onset_s - BEFORE_S[0], stop_s)).change(event)
 
 
 def _intervals(runs: list[beats.Beats], step: float) -> np.ndarray:

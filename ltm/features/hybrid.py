@@ -8,15 +8,16 @@ import numpy as np
 
 from ltm.events import Grid
 from ltm.features import topology
-from ltm.features.eeg import Eeg, EegReader
-from ltm.features.extractor import window_layout
+from ltm.features.extractor import Extractor
 from ltm.features.heart import ecg_leads
 from ltm.features.ica import without_eyes_and_heart
-from ltm.features.resampled import derivations, resampled
 from ltm.features.topology import BAND_HZ, CHANNELS, RATE_HZ, SCALES, SPECTRUM_HZ
 from ltm.kernels import spectra
 from ltm.kernels.lanes import to_bundles
+from ltm.signals.eeg import Eeg, EegReader
+from ltm.signals.resampled import derivations, resampled
 from ltm.store.arrays import Layout
+from ltm.store.windows import window_layout
 
 BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 50))
 PUBLISHED = (*(f"{low}-{high} Hz" for low, high in BANDS_HZ), "line length", "variance")  # all in dB
@@ -29,24 +30,27 @@ _TINY = 1e-6
 
 
 @dataclass(frozen=True)
-class HybridFeatures:
+class HybridFeatures(Extractor):
     epoch_s: int
     topology: bool
     ica: bool
-    version: int = 1
     name = "hybrid"
+
+    @property
+    def key(self) -> str:
+        return f"HybridFeatures(epoch_s={self.epoch_s}, topology={self.topology}, ica={self.ica}, version=1)"
 
     def grid(self, eeg: Eeg) -> Grid:
         return Grid.over(eeg.info.span_s, self.epoch_s, self.epoch_s)
 
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
-        grid, channel = self.grid(eeg), {"channel": len(CHANNELS)}
+        grid, channel = self.grid(eeg), {"channel": CHANNELS}
         layouts = {
-            "values": window_layout(grid, {**channel, "measure": len(LEVELS) + len(SHAPES)}),
-            "published": window_layout(grid, {**channel, "published_measure": len(PUBLISHED)}, resolution=2**-7),
+            "values": window_layout(grid, {**channel, "measure": LEVELS + SHAPES}),
+            "published": window_layout(grid, {**channel, "published_measure": PUBLISHED}, resolution=2**-7),
         }
         if self.topology:
-            layouts["landscape"] = window_layout(grid, {"scale": len(SCALES)}, resolution=2**-15)
+            layouts["landscape"] = window_layout(grid, {"scale": SCALES.tolist()}, resolution=2**-15)
         return layouts
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:

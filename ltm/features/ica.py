@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ltm.features.extras import optional
+from ltm.extras import optional
 from ltm.features.topology import CHANNELS, RATE_HZ
 
 _COMPONENTS = 15

@@ -1,41 +1,46 @@
 """The two published indices, on any window and step."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ltm.events import Grid
-from ltm.features.eeg import BAND_HZ, MARGIN_S, RATE_HZ, Eeg, EegReader
-from ltm.features.extractor import window_layout
+from ltm.features.extractor import Extractor
 from ltm.kernels.lanes import side_by_side, to_bundles
 from ltm.kernels.sliding import sliding_covariance, sliding_morphology
 from ltm.recording import Segment
+from ltm.signals.eeg import BAND_HZ, MARGIN_S, RATE_HZ, Eeg, EegReader
 from ltm.store.arrays import Layout
+from ltm.store.windows import window_layout
 
-_PUBLISHED_MARGIN_S = 16  # its steeper high-pass rings for longer
+PUBLISHED_MARGIN_S = 16  # its steeper high-pass rings for longer
 
 
 @dataclass(frozen=True)
-class _SlidingIndex(ABC):
+class _SlidingIndex(Extractor):
     window_s: float
     step_s: float
     published: bool  # at the native rate with the publication's filter, instead of on the conditioned signal
+
+    @property
+    def _settings(self) -> str:
+        return f"window_s={self.window_s}, step_s={self.step_s}, published={self.published}"
 
     def grid(self, eeg: Eeg) -> Grid:
         return Grid.over(eeg.info.span_s, self.window_s, self.step_s)
 
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
-        dims = {**self._dims(), "channel": len(eeg.lanes)}
+        dims = {**self._dims(), "channel": eeg.montage.names}
         grid = self.grid(eeg)
-        return {"values": window_layout(grid, dims, "float32", None) if self.published else window_layout(grid, dims)}
+        return {"values": window_layout(grid, dims, "float32") if self.published else window_layout(grid, dims)}
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
         eeg = reader.eeg
         starts_s = self.grid(eeg).starts(first, last)
-        values = np.full((last - first, *self._dims().values(), len(eeg.lanes)), np.nan, np.float32)
+        values = np.full((last - first, *map(len, self._dims().values()), len(eeg.lanes)), np.nan, np.float32)
         for segment in eeg.info.segments_within(starts_s[0], starts_s[-1] + self.window_s):
             low, high = np.searchsorted(starts_s, [segment.start_s - 1e-6, segment.stop_s - self.window_s + 1e-6])
             if high <= low:
@@ -44,7 +49,7 @@ class _SlidingIndex(ABC):
                 for channels, part in self._native(reader, segment, starts_s[low:high]):
                     values[low:high, ..., channels] = part
             else:
-                # The margin holds the last two seconds of window; so asked, this is the stretch that the bank filtered.
+                # The margin holds the last two seconds of window; so asked, this stretch is already filtered.
                 stop_s = min(starts_s[-1] + self.step_s + self.window_s - 2, segment.stop_s)
                 packed, origin_s = reader.conditioned(segment, max(starts_s[0], segment.start_s), stop_s)
                 starts = np.rint((starts_s[low:high] - origin_s) * RATE_HZ).astype(int)
@@ -58,7 +63,7 @@ class _SlidingIndex(ABC):
             rate = float(part.rate_hz)
             count, length = int(segment.duration_s * part.rate_hz), round(self.window_s * rate)
             starts = np.clip(np.rint((starts_s - segment.start_s) * rate).astype(int), 0, count - length)
-            margin = math.ceil(_PUBLISHED_MARGIN_S * rate)
+            margin = math.ceil(PUBLISHED_MARGIN_S * rate)
             batch = max(1, round(MARGIN_S * self.window_s * 4 / self.step_s))
             results = []
             for some in np.split(starts, range(batch, len(starts), batch)):
@@ -68,7 +73,7 @@ class _SlidingIndex(ABC):
             yield part.channels, np.concatenate(results)[..., : len(part.channels)]
 
     @abstractmethod
-    def _dims(self) -> dict[str, int]: ...
+    def _dims(self) -> dict[str, tuple[str, ...]]: ...
 
     @abstractmethod
     def _published_filter(self, values: np.ndarray, rate_hz: float) -> np.ndarray: ...
@@ -84,7 +89,11 @@ class CovarianceIndex(_SlidingIndex):
     frequencies_hz: tuple[float, ...] = (2.0, 3.0, 4.0)
     name = "covariance"
 
-    def _dims(self) -> dict[str, int]:
+    @property
+    def key(self) -> str:
+        return f"CovarianceIndex({self._settings}, frequencies_hz={self.frequencies_hz})"
+
+    def _dims(self) -> dict[str, tuple[str, ...]]:
         return {}
 
     def _published_filter(self, values: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -100,13 +109,23 @@ class MorphologyIndex(_SlidingIndex):
 
     name = "morphology"
 
-    def _dims(self) -> dict[str, int]:
-        return {"term": 3}
+    @property
+    def key(self) -> str:
+        return f"MorphologyIndex({self._settings})"
+
+    def _dims(self) -> dict[str, tuple[str, ...]]:
+        return {"term": ("log_P", "log_Z", "log_C")}
 
     def _published_filter(self, values: np.ndarray, rate_hz: float) -> np.ndarray:
-        from scipy import signal
-
-        return signal.sosfiltfilt(signal.butter(4, BAND_HZ, "bandpass", fs=rate_hz, output="sos"), values)
+        return band_passed(values, rate_hz, BAND_HZ)
 
     def _index(self, packed: np.ndarray, starts: np.ndarray, length: int, rate_hz: float) -> np.ndarray:
         return np.log(np.maximum(sliding_morphology(packed, starts, length), 1e-6))
+
+
+def band_passed(values: np.ndarray, rate_hz: float, band_hz: tuple[float, float]) -> np.ndarray:
+    """The published filter, along the last axis: a fourth-order Butterworth, run both ways."""
+    from scipy import signal
+
+    sections = signal.butter(4, band_hz, "bandpass", fs=rate_hz, output="sos")
+    return signal.sosfiltfilt(sections, values, padlen=min(27, values.shape[-1] - 1))  # 27 is SciPy's own choice

@@ -7,12 +7,13 @@ import numpy as np
 
 from ltm import spans
 from ltm.events import Grid
-from ltm.features.eeg import Eeg, EegReader
-from ltm.features.extractor import window_layout
+from ltm.features.extractor import Extractor
 from ltm.features.heart import STEP_S, WINDOW_S, ecg_leads, heart_grid, measure_heart
-from ltm.features.resampled import derivations, resampled
 from ltm.recording import Source
+from ltm.signals.eeg import Eeg, EegReader
+from ltm.signals.resampled import derivations, resampled
 from ltm.store.arrays import Layout
+from ltm.store.windows import window_layout
 
 RATE_HZ = 256  # orders count samples at this rate, whatever the recording's
 BAND_HZ = (0.0, 40.0)  # stops short of the mains
@@ -23,14 +24,18 @@ _INTERVAL = round(INTERVAL_S * RATE_HZ)
 
 
 @dataclass(frozen=True)
-class Remainder:
+class Remainder(Extractor):
     """The mean and the standard deviation of the remainder. The ECG's are NaN where it is missing or unreadable."""
 
     channels: tuple[str, ...]
     eeg_order: int
     ecg_order: int  # 0 leaves the ECG out
-    version: int = 1
     name = "knn"
+
+    @property
+    def key(self) -> str:
+        orders = f"eeg_order={self.eeg_order}, ecg_order={self.ecg_order}"
+        return f"Remainder(channels={self.channels}, {orders}, version=1)"
 
     def grid(self, eeg: Eeg) -> Grid:
         return Grid.over(eeg.info.span_s, INTERVAL_S, INTERVAL_S)
@@ -38,8 +43,8 @@ class Remainder:
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
         grid = self.grid(eeg)
         return {
-            "values": window_layout(grid, {"channel": len(self.channels), "moment": 2}, "float32", None),
-            "ecg": window_layout(grid, {"moment": 2}, "float32", None),
+            "values": window_layout(grid, {"channel": self.channels, "moment": ("mean", "deviation")}, "float32"),
+            "ecg": window_layout(grid, {"moment": ("mean", "deviation")}, "float32"),
         }
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ltm.features.eeg import EegReader
-from ltm.features.extras import optional
-from ltm.features.montage import LONGITUDINAL
-from ltm.features.resampled import derivations, resampled
+from ltm.extras import optional
+from ltm.signals.eeg import EegReader
+from ltm.signals.montage import LONGITUDINAL
+from ltm.signals.resampled import derivations, resampled
 
 RATE_HZ = 128
 BAND_HZ = (1.0, 50.0)
@@ -18,7 +18,7 @@ CHANNELS = tuple("-".join(pair) for pair in LONGITUDINAL)
 SCALES = np.linspace(0, 1, 100)  # where the landscape is sampled
 EPOCH_S = 5
 
-_FLOOR_DB = -60.0  # of µV²/Hz; only a flat channel gets there
+_LEAST_DB = -60.0  # of µV²/Hz; only a flat channel gets there
 _MOST_POINTS = 64
 
 
@@ -54,12 +54,12 @@ def spectra_db(epochs: np.ndarray) -> np.ndarray:
     segments = sliding_window_view(epochs, RATE_HZ, axis=-1)[..., :: RATE_HZ // 2, :]
     transform = np.fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * taper)[..., SPECTRUM_HZ]
     density = 2 * (np.abs(transform) ** 2).mean(axis=-2) / (RATE_HZ * (taper**2).sum())
-    return 10 * np.log10(np.maximum(density, 10 ** (_FLOOR_DB / 10)))
+    return 10 * np.log10(np.maximum(density, 10 ** (_LEAST_DB / 10)))
 
 
 def persistence_diagram(spectra: np.ndarray) -> np.ndarray:
     """The finite H₁ pairs, up to edge length 1, of channel × frequency in dB scaled together to [0, 1]."""
-    points = spectra[spectra.mean(axis=1) > _FLOOR_DB / 2].astype(float)  # a flat channel would set the scale
+    points = spectra[spectra.mean(axis=1) > _LEAST_DB / 2].astype(float)  # a flat channel would set the scale
     if len(points) < 4 or not np.ptp(points):
         return np.empty((0, 2))
     points = (points - points.min()) / np.ptp(points)

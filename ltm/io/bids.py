@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ltm.errors import InputError
-from ltm.io.tables import number_reader, read_table
+from ltm.io.tables.reader import number_reader, read_table
 from ltm.io.units import MICROVOLTS, standard_unit
 from ltm.recording import Annotation, RecordingInfo, Signal
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ltm.errors import InputError
 from ltm.io.electrodes import kinds
-from ltm.io.tables import plain
+from ltm.io.tables.reader import plain
 from ltm.io.units import MICROVOLTS, standard_unit
 from ltm.recording import Signal, check_limits
 

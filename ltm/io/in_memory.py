@@ -10,8 +10,8 @@ import numpy as np
 
 from ltm.errors import UsageError
 from ltm.io.columns import describe_signals, exact_rate
-from ltm.io.mne_raw import raw_source
 from ltm.io.time_column import TimeColumn, segments_of
+from ltm.io.vendors.mne_raw import raw_source
 from ltm.recording import Annotation, ReadOptions, RecordingInfo, Source, check_limits
 
 _NAME = Path("the array")
@@ -37,27 +37,43 @@ def is_in_memory(value: object) -> bool:
 def open_in_memory(value: Any, options: ReadOptions) -> Source:
     if hasattr(value, "ch_names") and not hasattr(value, "dims"):
         return raw_source(Path("the Raw"), lambda: value, "MNE", "float64")
+    array = channel_by_time(value)
+    stated_hz = stated_rate(array) or options.rate_hz
+    if stated_hz is None:
+        raise UsageError("the array states no sampling rate; set attrs['rate_hz'], or give Settings(rate_hz=...)")
+    time = array.dims[1]
+    info = describe_array(array, stated_hz, options.unit)
+    return ArraySource(
+        array.variable,
+        _with_times(info, array[time].variable.to_base_variable() if time in array.coords else None, array.attrs),
+    )
+
+
+def channel_by_time(value: Any) -> Any:
+    """The signals of a Dataset or a DataArray, with the attributes of both."""
+    if not hasattr(value, "dims"):
+        raise UsageError(f"signals are an xarray Dataset or DataArray, not {type(value).__name__}")
     array = _signal_array(value)
-    attrs = {**value.attrs, **array.attrs}
     time = next((name for name in _TIME_DIMENSIONS if name in array.dims), None)
     if time is None or array.ndim > 2 or array.dtype.kind not in "iuf" or not array.size:
         raise UsageError(f"the array needs numbers along 'time', and at most one more dimension; it has {array.dims}")
     array = array.transpose(..., time) if array.ndim == 2 else array.expand_dims("channel")
-    channel, (width, count) = array.dims[0], array.shape
+    return array.assign_attrs({**value.attrs, **array.attrs})
+
+
+def stated_rate(array: Any) -> float | None:
+    return next((float(array.attrs[name]) for name in ("rate_hz", "sfreq", "fs") if name in array.attrs), None)
+
+
+def describe_array(array: Any, rate_hz: float, default_unit: str | None = None) -> RecordingInfo:
+    """Of an array from `channel_by_time`, as one stretch with no start."""
+    channel, (width, count), rate = array.dims[0], array.shape, exact_rate(_NAME, float(rate_hz))
     check_limits(_NAME, signals=width)
-    stated_hz = next((attrs[name] for name in ("rate_hz", "sfreq", "fs") if name in attrs), options.rate_hz)
-    if stated_hz is None:
-        raise UsageError("the array states no sampling rate; set attrs['rate_hz'], or give Settings(rate_hz=...)")
-    rate_hz = exact_rate(_NAME, float(stated_hz))
     names = _texts(array, channel, width) if channel in array.coords else [""] * width
-    units = (
-        _texts(array, "unit", width) if "unit" in array.coords else [attrs.get("units", attrs.get("unit", ""))] * width
-    )
-    signals = describe_signals(names, units, rate_hz, options.unit)
-    info = RecordingInfo("xarray", "float64", signals, segments_of(_NAME, count, rate_hz))
-    return ArraySource(
-        array.variable, _with_times(info, array.coords.get(time) if time in array.coords else None, attrs)
-    )
+    unit = array.attrs.get("units", array.attrs.get("unit", ""))
+    units = _texts(array, "unit", width) if "unit" in array.coords else [unit] * width
+    signals = describe_signals(names, units, rate, default_unit)
+    return RecordingInfo("xarray", "float64", signals, segments_of(_NAME, count, rate))
 
 
 def _signal_array(value: Any) -> Any:
@@ -80,13 +96,18 @@ def _with_times(info: RecordingInfo, times: Any, attrs: dict[str, Any]) -> Recor
     start = datetime.fromisoformat(str(attrs["start"])).replace(tzinfo=None) if attrs.get("start") else None
     first_s, repairs = 0.0, list[str]()
     if times is not None:
-        first, is_clock = times.variable[:1].to_numpy()[0], times.dtype.kind in "mM"
+        zoned = times.to_index_variable().to_index() if getattr(times.dtype, "tz", None) else None
+        if zoned is not None:  # elapsed time is counted in UTC, which has no summer time
+            times = times.copy(data=zoned.tz_convert(None))
+        first, is_clock = times[:1].to_numpy()[0], times.dtype.kind in "mM"
         column = TimeColumn(_NAME, info.signals[0].rate_hz, "s" if is_clock else times.attrs.get("units", ""))
         for at in range(0, times.size, _BLOCK):
-            since = times.variable[at : at + _BLOCK].to_numpy() - first
+            since = times[at : at + _BLOCK].to_numpy() - first
             column.extend(since / np.timedelta64(1, "s") if is_clock else since)
         info = replace(info, segments=column.segments(repairs))
-        if times.dtype.kind == "M":
+        if zoned is not None:
+            start = zoned[0].tz_localize(None).floor("us").to_pydatetime()
+        elif times.dtype.kind == "M":
             start = first.astype("datetime64[us]").item()
         elif times.attrs.get("units") == "s":
             first_s = float(first)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ltm.errors import UsageError
-from ltm.io.text import decode_text
+from ltm.io.tables.decoding import decode_text
 from ltm.settings import Settings
 
 

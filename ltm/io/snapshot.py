@@ -10,7 +10,7 @@ import numpy as np
 import xxhash
 
 from ltm.errors import InputError
-from ltm.recording import RecordingInfo, Source
+from ltm.recording import ReadOptions, RecordingInfo, Source
 
 SNAPSHOT_VERSION = 1
 SUFFIX = ".snapshot"
@@ -62,7 +62,7 @@ def save_snapshot(source: Source, folder: Path) -> Path:
         partial.unlink(missing_ok=True)
 
 
-def open_snapshot(path: Path) -> SnapshotSource:
+def open_snapshot(path: Path, options: ReadOptions) -> SnapshotSource:
     with path.open("rb") as file:
         try:
             if file.readline(len(_MAGIC)) != _MAGIC:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ltm.errors import InputError
-from ltm.io.edf_annotations import MAX_SEGMENTS
+from ltm.io.edf.annotations import MAX_SEGMENTS
 from ltm.recording import Segment, check_limits
 
 _DAY_S = 86400

@@ -33,14 +33,14 @@ def find_beats(ecg: np.ndarray) -> Beats:
     envelope = _envelope(ecg)
     pieces = envelope[: len(ecg) // piece * piece].reshape(-1, piece)
     heights = sliding_window_view(np.pad(pieces.max(axis=1), _LEVEL_PIECES, "symmetric"), 2 * _LEVEL_PIECES + 1)
-    level, floor = np.median(heights, axis=1), np.quantile(pieces, 0.25, axis=1)
+    level, noise = np.median(heights, axis=1), np.quantile(pieces, 0.25, axis=1)
 
     peaks = np.flatnonzero((envelope[1:-1] > envelope[:-2]) & (envelope[1:-1] >= envelope[2:])) + 1
     highest = sliding_window_view(np.pad(envelope, reach), 2 * reach + 1)[peaks].max(axis=1)
     within = np.minimum(peaks // piece, len(pieces) - 1)
     peaks = peaks[(envelope[peaks] >= highest) & (envelope[peaks] > _LEAST_SHARE * level[within])]
     peaks = _without_intruders(peaks, envelope[peaks])
-    stands_out = envelope[peaks] > _LEAST_CONTRAST * floor[np.minimum(peaks // piece, len(pieces) - 1)]
+    stands_out = envelope[peaks] > _LEAST_CONTRAST * noise[np.minimum(peaks // piece, len(pieces) - 1)]
     half = round(_QRS_S / 2 * RATE_HZ)
     complexes = sliding_window_view(np.pad(ecg, half, "edge"), 2 * half + 1)[peaks]
     sizes = np.ptp(complexes, axis=1)

@@ -14,7 +14,7 @@ class _FirstCompilation(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("ltm."):
+        if not self.said and str(started.data["dispatcher"].py_func.__module__).startswith("ltm."):
             self.said = True
             logging.getLogger("ltm").info("Compiling the kernels for this processor; they are kept for later runs.")
 

@@ -12,7 +12,7 @@ MOST_RISE = 2.5  # twelvefold; more is no surer, and would sway the seconds arou
 def running_terms(
     measures: np.ndarray,
     usable: np.ndarray,
-    floors: np.ndarray,
+    baselines: np.ndarray,
     rows: np.ndarray,
     terms: np.ndarray,
     at: int,
@@ -20,7 +20,7 @@ def running_terms(
 ) -> None:
     """Running sums over the usable seconds, for channels at…at + LANES.
 
-    A term (a, b) is measure a less measure b; less its floor, floors[rows[second], a], if b is −1; or as it is, if b
+    A term (a, b) is measure a less measure b; less baselines[rows[second], a], if b is −1; or as it is, if b
     is −2. out[second + 1] holds the sums up to that second and, last, their count.
     The arrays are (second, measure, channel) and (second, channel), with LANES values to spare after their end.
     """
@@ -35,7 +35,7 @@ def running_terms(
             if b >= 0:
                 value -= load_run(measures, (second * kinds + b) * channels + at)
             elif b == -1:
-                value -= load_run(floors, (rows[second] * floors.shape[1] + a) * channels + at)
+                value -= load_run(baselines, (rows[second] * baselines.shape[1] + a) * channels + at)
                 value = maximum(minimum(value, MOST_RISE), -MOST_RISE)
             store(
                 out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0)

@@ -1,4 +1,4 @@
-"""The covariance bank: each window against harmonic kernels every 0.5 Hz, and what its spectrum says of rhythm."""
+"""The FFT of each window, with a bin every 0.5 Hz, and what its spectrum says of rhythm."""
 
 import numpy as np
 

@@ -1,15 +1,16 @@
 """A simulated 10–20 recording of any length, made a minute at a time and written as EDF+."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ltm.errors import UsageError
-from ltm.recording import SIMULATED
+from ltm.io.edf.writer import EdfSignal, write_edf
+from ltm.recording import SIMULATED, Annotation
 from ltm.settings import check_choice
 from ltm.simulation.waves import IMITATORS, SEIZURES
 
@@ -23,7 +24,7 @@ POSITIONS = {
 FAULTS = ("disconnection", "flat", "calibration")
 
 _BLOCK_S = 60
-_STEP_UV = 0.1
+_RANGE_UV = 3276.7  # in steps of 0.1 µV
 _NOISE_UV = _ALPHA_UV = 10.0
 
 
@@ -94,7 +95,7 @@ def blocks(duration_s: int, episodes: Sequence[Episode], rate_hz: int, seed: int
 
 
 def simulate(
-    path: Path,
+    path: str | os.PathLike[str],
     duration_s: int,
     episodes: Sequence[Episode] = (),
     *,
@@ -102,34 +103,23 @@ def simulate(
     rate_hz: int = 256,
     ecg: bool = True,
     start: datetime = datetime(2024, 3, 4, 9, 0),
-) -> None:
-    """Write simulated EEG as EDF+, with its seizures beside it in NAME_events.tsv."""
-    import pyedflib
+) -> Path:
+    """Write simulated EEG as EDF+, with its seizures beside it in NAME_events.tsv. Returns the path."""
+    if duration_s < 1 or duration_s % 1 or rate_hz < 100 or rate_hz % 1:
+        raise UsageError("a simulation lasts a whole number of seconds, at a whole rate of 100 Hz or more")
+    duration_s, rate_hz = int(duration_s), int(rate_hz)
 
     labels = [f"EEG {name}-REF" for name in POSITIONS] + ["ECG"] * ecg
-    limits = {"physical_min": -3276.7, "physical_max": 3276.7, "digital_min": -32767, "digital_max": 32767}
+    signals = [EdfSignal(label, "uV", rate_hz, (-_RANGE_UV, _RANGE_UV)) for label in labels]
+    path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with pyedflib.EdfWriter(str(path), len(labels), pyedflib.FILETYPE_EDFPLUS) as writer:
-        common: dict[str, Any] = {
-            "dimension": "uV",
-            "sample_frequency": rate_hz,
-            "transducer": "simulated",
-            "prefilter": "",
-            **limits,
-        }
-        writer.setSignalHeaders([{"label": label, **common} for label in labels])
-        writer.setStartdatetime(start)
-        writer.setEquipment("ltm_simulator")
-        writer.writeAnnotation(0, -1, SIMULATED)
-        for values in blocks(duration_s, episodes, rate_hz, seed, ecg):
-            digital = np.clip(np.rint(values / _STEP_UV), -32767, 32767).astype(np.int16)
-            for record in np.ascontiguousarray(digital.reshape(len(labels), -1, rate_hz).swapaxes(0, 1)):
-                if writer.blockWriteDigitalShortSamples(record.ravel()) < 0:
-                    raise OSError(0, "the simulated recording could not be written", str(path))
+    samples = blocks(duration_s, episodes, rate_hz, seed, ecg)
+    write_edf(path, signals, 1, duration_s, samples, [Annotation(0, None, SIMULATED)], start)
     rows = [(e.onset_s, e.duration_s, "sz") for e in episodes if e.kind in SEIZURES] or [(0, duration_s, "bckg")]
     lines = ["onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"]
     lines += [f"{a:.2f}\t{d:.2f}\t{kind}\tn/a\tn/a\t{start}\t{duration_s:.2f}" for a, d, kind in sorted(rows)]
     path.with_name(f"{path.stem}_events.tsv").write_text("\n".join(lines) + "\n")
+    return path
 
 
 def _sources(episode: Episode, count: int, rate_hz: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

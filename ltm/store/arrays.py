@@ -20,6 +20,7 @@ blosc.use_threads = False  # Dask supplies the threads
 
 _CODEC = Blosc("lz4", 1, Blosc.BITSHUFFLE)
 _MISSING = -32768
+_COLUMN_CHUNK = 2**20
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Layout:
     resolution: float | None = None  # floats kept as int16 multiples of this; xarray undoes it by CF convention
     compressed: bool = True
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # by dimension, the names or values along it
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -125,10 +127,12 @@ def create_group(
     arrays: Mapping[str, Layout],
     columns: Mapping[str, tuple[str, Sequence[Any]]] | None = None,
 ) -> dict[str, Any]:
-    """Write a group's metadata, and return it by file name. `columns` are small, whole arrays: (dimension, values)."""
+    """Write a group's metadata, and return it by file name. `columns` are whole arrays: (dimension, values)."""
     small = {name: np.asarray(values) for name, (_, values) in (columns or {}).items()}
     layouts = dict(arrays) | {
-        name: Layout({dim: len(values)}, small[name].dtype.str, len(values), compressed=False)
+        name: Layout(
+            {dim: len(values)}, small[name].dtype.str, min(len(values), _COLUMN_CHUNK), compressed=len(values) > 256
+        )
         for name, (dim, values) in (columns or {}).items()
     }
     metadata: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs}
@@ -140,7 +144,9 @@ def create_group(
         (path / name).write_text(json.dumps(content))
     consolidate(path, metadata)
     for name, values in small.items():
-        Array(path / name, layouts[name]).write(0, values)
+        array = Array(path / name, layouts[name])
+        for index in range(array.chunk_count):
+            array.write(index, values[slice(*array.chunk_range(index))])
     return metadata
 
 

@@ -4,27 +4,17 @@ import sqlite3
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from ltm.errors import InputError, LtmError, UsageError
+from ltm.events import SEIZURE
 from ltm.spans import Span
+from ltm.store.layout import DECISIONS, DECISIONS_VERSION
+from ltm.store.migrations import from_stored, upgrade_log
 
-DECISIONS_VERSION = 1
 VERDICTS = ("confirmed", "rejected", "unsure", "")  # blank: a note alone, or a decision taken back
-
-# Each write is one transaction, which also lays out a new log.
-_BEGIN = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS decisions (
-    id INTEGER PRIMARY KEY, mark TEXT NOT NULL, recording TEXT NOT NULL, fingerprint TEXT NOT NULL,
-    onset_s REAL NOT NULL, duration_s REAL NOT NULL, verdict TEXT NOT NULL, note TEXT NOT NULL,
-    detected_onset_s REAL, detected_duration_s REAL, reviewer TEXT NOT NULL, made_at TEXT NOT NULL
-);
-CREATE INDEX IF NOT EXISTS by_recording ON decisions (recording);
-PRAGMA user_version = {DECISIONS_VERSION};
-"""
 
 
 class Conflict(LtmError):
@@ -53,6 +43,7 @@ class Decision:
     detected_duration_s: float | None = None
     reviewer: str = ""
     made_at: str = ""
+    kind: str = SEIZURE  # what it is about; any other kind is no burden, and speaks for no seizure event
 
     @property
     def span(self) -> Span:
@@ -75,7 +66,7 @@ class DecisionLog:
 
     @property
     def path(self) -> Path:
-        return self.results / "decisions.sqlite"
+        return self.results / DECISIONS
 
     def history(self, recording: str | None = None) -> list[Decision]:
         """Every row, oldest first."""
@@ -95,21 +86,25 @@ class DecisionLog:
         if decision.verdict not in VERDICTS or not decision.duration_s > 0:
             raise UsageError("a decision needs a known verdict and an end after its start")
         made_at = datetime.now().astimezone().isoformat(timespec="seconds")
-        with self._connection() as connection:
-            connection.executescript(_BEGIN)
+        with self._transaction() as connection:
             if rival := _rival(decision, _rows(connection, decision.recording)):
                 raise Conflict.by(rival)
             decision = replace(decision, mark=decision.mark or uuid.uuid4().hex, made_at=made_at)
             decision = _insert(connection, decision)
-            connection.execute("COMMIT")
         return decision
 
     def adopt(self, history: Sequence[Decision]) -> None:
         """Take over the rows of another log, all or none, with their own readers and times."""
-        with self._connection() as connection:
-            connection.executescript(_BEGIN)
+        with self._transaction() as connection:
             for decision in history:
                 _insert(connection, decision)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._connection() as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            upgrade_log(connection)
+            yield connection
             connection.execute("COMMIT")
 
     @contextmanager
@@ -131,24 +126,27 @@ def standing(history: Sequence[Decision], fingerprint: str) -> list[Decision]:
 
 
 def _insert(connection: sqlite3.Connection, decision: Decision) -> Decision:
-    values = astuple(decision)[1:]
-    row = connection.execute(f"INSERT INTO decisions VALUES (NULL{', ?' * len(values)})", values).lastrowid
-    return replace(decision, id=row or 0)
+    values = {name: value for name, value in vars(decision).items() if name != "id"}
+    statement = f"INSERT INTO decisions ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})"
+    return replace(decision, id=connection.execute(statement, list(values.values())).lastrowid or 0)
+
+
+def _subject(decision: Decision) -> tuple[str, Span | None]:
+    return decision.kind, decision.detected_span
 
 
 def _rival(decision: Decision, history: list[Decision]) -> Decision | None:
     if decision.mark:
         latest = next((row for row in reversed(history) if row.mark == decision.mark), None)
         return latest if latest and latest.id != decision.id else None
-    same_event = (row for row in standing(history, decision.fingerprint) if row.detected_span == decision.detected_span)
+    same_event = (row for row in standing(history, decision.fingerprint) if _subject(row) == _subject(decision))
     return next(same_event, None) if decision.detected_span else None
 
 
 def _rows(connection: sqlite3.Connection, recording: str | None) -> list[Decision]:
     if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'decisions'").fetchone():
         return []
-    columns = ", ".join(each.name for each in fields(Decision))
     where, values = ("WHERE recording = ?", (recording,)) if recording else ("", ())
-    return [
-        Decision(*row) for row in connection.execute(f"SELECT {columns} FROM decisions {where} ORDER BY id", values)
-    ]
+    rows = connection.execute(f"SELECT * FROM decisions {where} ORDER BY id", values)
+    names = [column[0] for column in rows.description]
+    return [from_stored(Decision, dict(zip(names, row, strict=True))) for row in rows]

@@ -7,12 +7,8 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-import xxhash
-
 from ltm.errors import InputError
-
-SEAL = "complete.json"
-PARTIAL = ".part"
+from ltm.store.layout import COMPLETE, PARTIAL
 
 
 def write_atomically(path: Path, data: bytes | memoryview, durable: bool = False) -> None:
@@ -43,27 +39,22 @@ def read_json(path: Path) -> Any:
         raise InputError(path, "it is damaged: not valid JSON") from error
 
 
-def digest(*parts: object) -> str:
-    """A short key that changes whenever one of these plain values does."""
-    return xxhash.xxh3_64_hexdigest(json.dumps(parts, sort_keys=True, default=str).encode())
-
-
 def clear(folder: Path) -> None:
-    """Remove a folder of ours, its seal first."""
+    """Remove a folder of ours, its mark of completion first."""
     if folder.exists():
-        (folder / SEAL).unlink(missing_ok=True)
+        (folder / COMPLETE).unlink(missing_ok=True)
         shutil.rmtree(folder)
 
 
-def seal(folder: Path, key: str, **facts: object) -> None:
+def mark_complete(folder: Path, key: str, **facts: object) -> None:
     """Mark a folder complete: the last thing to be written. The inventory shows later that nothing has gone."""
-    write_json(folder / SEAL, {"key": key, "inventory": _inventory(str(folder)), **facts})
+    write_json(folder / COMPLETE, {"key": key, "inventory": _inventory(str(folder)), **facts})
 
 
-def read_seal(folder: Path, key: str | None = None) -> dict[str, Any] | None:
-    """The seal, if the folder is complete, still whole, and was made under this key."""
+def read_completion(folder: Path, key: str | None = None) -> dict[str, Any] | None:
+    """What `mark_complete` wrote, if the folder is complete, still whole, and was made under this key."""
     try:
-        found = read_json(folder / SEAL)
+        found = read_json(folder / COMPLETE)
         whole = key in (None, found["key"]) and found["inventory"] == _inventory(str(folder))
     except (InputError, OSError, KeyError, TypeError):
         return None

@@ -1,8 +1,8 @@
-"""The results folder: where everything lies, and the records from which every table is made."""
+"""The results folder: its catalogue, its locks, and the records from which every table is made."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,10 @@ from ltm import spans
 from ltm.errors import InputError, UsageError
 from ltm.events import Event, EventRule
 from ltm.spans import Span
-from ltm.store.files import PARTIAL, read_json, write_json
-
-RESULTS_VERSION = 1
-MARKER = "ltm-results.json"
+from ltm.store import layout
+from ltm.store.files import read_json, write_json
+from ltm.store.layout import MARKER, PARTIAL, RESULTS_VERSION
+from ltm.store.migrations import from_stored
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # repairs, and what was left out
     key: str = ""  # of the file's size and time, and the settings
-    parts: list[str] = field(default_factory=list)  # the sealed folders that it rests on
+    parts: list[str] = field(default_factory=list)  # the completed folders that it rests on
     fingerprint: str = ""  # of the samples
     start: datetime | None = None
     date_is_placeholder: bool = False
@@ -99,20 +99,13 @@ class Record:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Record":
-        detections = {
-            name: Detection(
-                EventRule(**found["rule"]),
-                found["threshold"],
-                _spans(found["analysed"]),
-                [Event(**event | {"channels": tuple(event["channels"])}) for event in found["events"]],
-                _spans(found["stubs"]),
-            )
-            for name, found in data["detections"].items()
-        }
-        start = datetime.fromisoformat(data["start"]) if data["start"] else None
-        plain = {each.name: data[each.name] for each in fields(cls)}
-        plain.update(start=start, recorded=_spans(data["recorded"]), detections=detections)
-        return cls(**plain)
+        return from_stored(
+            cls,
+            data,
+            start=datetime.fromisoformat(data["start"]) if data["start"] else None,
+            recorded=_spans(data["recorded"]),
+            detections={name: _detection(found) for name, found in data["detections"].items()},
+        )
 
 
 WAITING = Record("failed", "not screened yet: a run is still going, or was stopped; run ltm screen again")
@@ -148,37 +141,39 @@ class ResultsFolder:
         return cls.open(path)
 
     def folder(self, recording: str) -> Path:
-        return self.path.joinpath("recordings", recording)
+        return self.path.joinpath(layout.RECORDINGS, recording)
 
     def entries(self) -> list[Entry]:
-        catalogue = self.path / "catalogue.json"
-        return [Entry(**entry) for entry in read_json(catalogue)] if catalogue.exists() else []
+        catalogue = self.path / layout.CATALOGUE
+        return [from_stored(Entry, entry) for entry in read_json(catalogue)] if catalogue.exists() else []
 
     def save_entries(self, entries: list[Entry]) -> None:
         ordered = sorted(entries, key=lambda entry: (entry.source, entry.recording))
-        write_json(self.path / "catalogue.json", [vars(entry) for entry in ordered], durable=True)
+        write_json(self.path / layout.CATALOGUE, [vars(entry) for entry in ordered], durable=True)
 
     def covariates(self) -> dict[str, dict[str, Any]]:
         """The user's columns, each by patient."""
-        return read_json(self.path / "covariates.json") if (self.path / "covariates.json").exists() else {}
+        return read_json(self.path / layout.COVARIATES) if (self.path / layout.COVARIATES).exists() else {}
 
     def save_covariates(self, covariates: Mapping[str, Mapping[str, Any]]) -> None:
-        write_json(self.path / "covariates.json", covariates, durable=True)
+        write_json(self.path / layout.COVARIATES, covariates, durable=True)
 
     def record(self, recording: str) -> Record:
         """The record, or WAITING where there is none that can be read."""
         try:
-            return Record.from_json(read_json(self.folder(recording) / "record.json"))
+            return Record.from_json(read_json(self.folder(recording) / layout.RECORD))
         except (InputError, KeyError, TypeError):
             return WAITING
 
     def save_record(self, recording: str, record: Record) -> None:
+        if read_json(self.path / MARKER)["format_version"] < RESULTS_VERSION:
+            write_json(self.path / MARKER, {"format_version": RESULTS_VERSION}, durable=True)
         self.folder(recording).mkdir(parents=True, exist_ok=True)
-        write_json(self.folder(recording) / "record.json", record.to_json())
+        write_json(self.folder(recording) / layout.RECORD, record.to_json())
 
     def withdraw_record(self, recording: str) -> None:
         folder = self.folder(recording)
-        for path in (folder / "record.json", *folder.glob(f".*{PARTIAL}")):
+        for path in (folder / layout.RECORD, folder / layout.FIGURES, *folder.glob(f".*{PARTIAL}")):
             path.unlink(missing_ok=True)
 
     @contextmanager
@@ -186,7 +181,7 @@ class ResultsFolder:
         """Hold the folder for one run. The system lets go of the lock when its process dies, so none goes stale."""
         from filelock import FileLock, Timeout
 
-        lock = FileLock(self.path / ".run.lock", timeout=0.5)
+        lock = FileLock(self.path / layout.RUN_LOCK, timeout=0.5)
         try:
             lock.acquire()
         except Timeout:
@@ -206,7 +201,7 @@ class ResultsFolder:
         from filelock import FileLock, Timeout
 
         try:
-            with FileLock(self.path / ".run.lock", timeout=0):
+            with FileLock(self.path / layout.RUN_LOCK, timeout=0):
                 return False
         except Timeout:
             return True
@@ -218,7 +213,7 @@ class ResultsFolder:
         """Hold the tables and the report, which a run and a review may both want to rewrite."""
         from filelock import FileLock
 
-        with FileLock(self.path / ".tables.lock"):
+        with FileLock(self.path / layout.TABLES_LOCK):
             for left_behind in self.path.glob(f".*{PARTIAL}"):
                 if ".json." not in left_behind.name:  # those are a run's, which may be going on
                     left_behind.unlink(missing_ok=True)
@@ -227,3 +222,14 @@ class ResultsFolder:
 
 def _spans(pairs: list[list[float]]) -> list[Span]:
     return [(start, stop) for start, stop in pairs]
+
+
+def _detection(data: Mapping[str, Any]) -> Detection:
+    return from_stored(
+        Detection,
+        data,
+        rule=from_stored(EventRule, data["rule"]),
+        analysed=_spans(data["analysed"]),
+        events=[from_stored(Event, event, channels=tuple(event["channels"])) for event in data["events"]],
+        stubs=_spans(data["stubs"]),
+    )

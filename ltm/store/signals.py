@@ -12,9 +12,8 @@ import xxhash
 from ltm.errors import InputError
 from ltm.recording import RecordingInfo
 from ltm.store.arrays import Array, Layout, consolidate, create_group
-from ltm.store.files import SEAL, clear, read_json, read_seal
-
-STORE_VERSION = 1
+from ltm.store.files import clear, read_completion, read_json
+from ltm.store.layout import COMPLETE, STORE_VERSION
 
 _CHUNK_BYTES = 4 * 2**20  # the viewer unpacks one of these for each page
 _CHUNK_CHOICES_S = (600, 300, 150, 100, 60, 30, 20, 10, 5, 2, 1, Fraction(1, 10))
@@ -37,7 +36,7 @@ class SignalStore:
             raise InputError(path, "this Zarr group was not written by ltm")
         if attrs["ltm_store_version"] > STORE_VERSION:
             raise InputError(path, "this store was written by a later ltm; upgrade to open it")
-        if not (read_seal(path) if verify else (path / SEAL).exists()):
+        if not (read_completion(path) if verify else (path / COMPLETE).exists()):
             raise InputError(path, "this store is unfinished or has lost a chunk; screen or convert the file again")
         return cls(path, RecordingInfo.from_json(attrs))
 
@@ -49,7 +48,7 @@ class SignalStore:
         return self.arrays[rate_hz].read(start, stop)
 
     def create(self) -> None:
-        """Lay out an empty store. It opens only once every chunk is written and the folder is sealed."""
+        """Lay out an empty store. It opens only once every chunk is written and the folder is marked complete."""
         clear(self.path)
         metadata = create_group(self.path, {"ltm_store_version": STORE_VERSION, **self.info.to_json()}, {})
         for rate, members in self.info.groups.items():

@@ -1,10 +1,11 @@
 """An evaluation as files: its figures, a table by person, and the plot of sensitivity against false events."""
 
 import json
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-from ltm.io.csv_table import csv_bytes
+from ltm.io.tables.csv_writer import csv_bytes
 from ltm.store.files import write_atomically
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#222222")
@@ -42,7 +43,9 @@ def _plot(evaluation: dict[str, Any]) -> str:
     false = hv.Dimension("false", label="False events per 24 h analysed")
     sensitivity = hv.Dimension("sensitivity", label="Sensitivity by event, pooled", range=(0, 1.05))
     layers = []
-    for (name, found), colour, marker in zip(evaluation["detectors"].items(), _COLOURS, _MARKERS, strict=False):
+    for (name, found), colour, marker in zip(
+        evaluation["detectors"].items(), cycle(_COLOURS), cycle(_MARKERS), strict=False
+    ):
         points = [
             (
                 each["false_per_24h_analysed"] or 0.0,

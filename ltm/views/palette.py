@@ -6,3 +6,6 @@ VERDICTS = {"": "#e69f00", "confirmed": "#7a0177", "rejected": "#8c8c8c", "unsur
 SCORE, THRESHOLD = "#33475b", "#d55e00"
 NOT_ANALYSED = "#6b6b6b"  # always hatched
 HIT, MISS, ANNOTATION = "#009e73", "#d55e00", "#33475b"  # a miss is drawn hollow, too
+
+
+SPECTRUM_RANGE_DB = (-5.0, 38.0)  # of µV²/Hz

@@ -5,10 +5,9 @@ import statistics
 import subprocess
 from pathlib import Path
 
+from data import Tape
+from measure import LTM, MemoryWatch, screen
 from playwright.sync_api import Page, sync_playwright
-
-from benchmarks.data import Tape
-from benchmarks.measure import LTM, MemoryWatch, screen
 
 WEEK_S = 7 * 86400
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")

@@ -8,9 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-
-from benchmarks.data import DAY_S, Tape, day_file
-from benchmarks.measure import LTM, measure, median
+from data import DAY_S, Tape, day_file
+from measure import LTM, measure, median
 
 _PIECE_S = 30
 _BARE_START = """
@@ -33,10 +32,12 @@ def stages(work: Path) -> None:
 def _spent(work: Path) -> Counter:
     """Each function's own time, less that of the timed functions that it calls."""
     import ltm
-    from ltm.archive import extract, pipeline, scoring
-    from ltm.features import bank, eeg, indices
-    from ltm.io.edf import EdfSource
+    from ltm.features import indices, spectral
+    from ltm.io.edf.reader import EdfSource
+    from ltm.screening import extract, score
+    from ltm.signals import eeg
     from ltm.store.arrays import Array
+    from ltm.views.report import figures
 
     spent, within = Counter(), [0.0]
 
@@ -55,13 +56,13 @@ def _spent(work: Path) -> Counter:
         (EdfSource, "read", "reading"),
         (Array, "write", lambda array, *_: "store" if array.path.name == "digital" else "writing features"),
         (extract, "fingerprint_of", "store"),
-        (pipeline, "extract_blocks", "store"),
+        (extract, "extract_blocks", "store"),
         (eeg.EegReader, "conditioned", "montage and filters"),
-        (bank.Bank, "extract", "bank, quality and trends"),
+        (spectral.SpectralFeatures, "extract", "spectral features"),
         (indices._SlidingIndex, "extract", "covariance and morphology"),
-        (scoring.Scoring, "score", "backgrounds and scores"),
-        (pipeline, "_detect", "events"),
-        (pipeline, "_finish", "the report's figures"),
+        (score.Scoring, "score", "backgrounds and scores"),
+        (score, "_detect", "events"),
+        (figures, "figures_of", "the report's figures"),
     ]
     ltm.screen(day_file(work), work / "results", workers=1)  # so that no import is counted
     shutil.rmtree(work / "results")
@@ -75,7 +76,7 @@ def _spent(work: Path) -> Counter:
 
 
 def _floors(work: Path) -> dict[str, float]:
-    from ltm.detectors.combined_model import SHIPPED, WINDOWS, CombinedModel
+    from ltm.detectors.combined.model import SHIPPED, WINDOWS, CombinedModel
     from ltm.kernels import filters, lanes, sliding, spectra
     from ltm.kernels.network import two_layers
     from ltm.store.arrays import _CODEC
@@ -102,7 +103,7 @@ def _floors(work: Path) -> dict[str, float]:
     return {
         "reading": time.perf_counter() - started,
         "store": per_day(lambda: _CODEC.encode(digital), 1),
-        "bank, quality and trends": per_day(lambda: spectra.second_spectra(slow, 0, _PIECE_S - 1)),
+        "spectral features": per_day(lambda: spectra.second_spectra(slow, 0, _PIECE_S - 1)),
         "covariance and morphology": per_day(lambda: sliding.piece_shapes(slow[0], starts, lanes.bundles(8, _PIECE_S))),
         "backgrounds and scores": per_day(lambda: two_layers(inputs, weights.hidden, bias, weights.output, out)),
         "montage and filters": per_day(lambda: filters.filter_both_ways(native[0], filters.low_pass(40, 256))) * 1.5,

@@ -1,15 +1,17 @@
 """The figures of one recording that need its scores or samples. They are drawn where those are, and kept."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ltm.archive.stored import StoredRecording
 from ltm.detectors.events import smoothed
 from ltm.errors import InputError
 from ltm.events import Event
-from ltm.store.files import digest, read_json, write_json
+from ltm.results.recording import StoredRecording
+from ltm.store.files import read_json, write_json
+from ltm.store.layout import FIGURES, figures_key
 from ltm.store.results import Entry, Record, ResultsFolder
 from ltm.views.report.timeline import score_drawing
 
@@ -18,12 +20,18 @@ _MOST_TRACES = 24
 _LEAD_IN_S = 2
 
 
+def draw_figures(recordings: Sequence[StoredRecording]) -> None:
+    """Ahead of the report, so that workers can share the work."""
+    for each in recordings:
+        figures_of(each.results, each.entry, each.record)
+
+
 def figures_of(results: ResultsFolder, entry: Entry, record: Record) -> dict[str, Any]:
     """`score` and, for each leading event, its place among the events and its EEG; or `missing`, with a reason."""
     primary = record.primary
     if primary is None:
         return {}
-    path, key = results.folder(entry.recording) / "figures.json", digest(record.key, vars(primary.rule))
+    path, key = results.folder(entry.recording) / FIGURES, figures_key(record.key, primary.rule)
     with contextlib.suppress(InputError):
         if (kept := read_json(path))["key"] == key:
             return kept

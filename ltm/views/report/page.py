@@ -11,9 +11,9 @@ from markupsafe import Markup
 from ltm import spans
 from ltm._version import __version__
 from ltm.clinical.outcome import Outcome
-from ltm.clinical.overview import Overview
 from ltm.clinical.timeline import Stay
 from ltm.clinical.warnings import WARNINGS
+from ltm.results.overview import Overview
 from ltm.store.results import ResultsFolder
 from ltm.views import palette, words
 from ltm.views.report.figures import figures_of

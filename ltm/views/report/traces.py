@@ -8,8 +8,8 @@ from html import escape
 import numpy as np
 from PIL import Image, ImageColor
 
-from ltm.features.eeg import RATE_HZ
 from ltm.io.electrodes import side
+from ltm.signals.eeg import RATE_HZ
 from ltm.spans import Span
 from ltm.views import palette
 

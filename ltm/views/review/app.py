@@ -11,9 +11,10 @@ from ltm.settings import check_choice
 from ltm.views.review.cohort import CohortPage
 from ltm.views.review.page import Page, ProblemPage
 from ltm.views.review.recording import RecordingPage
-from ltm.views.review.site import Site, Visit, local_user
+from ltm.views.review.site import Site
 from ltm.views.review.upload import UploadPage
 from ltm.views.review.uploads import Upload
+from ltm.views.review.visit import Visit, local_user
 from ltm.views.review.worklist import WorklistPage
 
 _PAGES = {"worklist": WorklistPage, "cohort": CohortPage, "open": UploadPage}

@@ -8,11 +8,11 @@ import numpy as np
 
 from ltm.clinical.burden import DAY_S, HOUR_S
 from ltm.clinical.cohort import covariate_columns
-from ltm.clinical.overview import Overview
+from ltm.results.overview import Overview
 from ltm.views import words
 from ltm.views.review import plots
 from ltm.views.review.page import Page
-from ltm.views.review.site import Visit
+from ltm.views.review.visit import Visit
 
 ROWS = 25
 _MOST_GROUPS = 12

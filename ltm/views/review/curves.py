@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ltm.features.bank import SIDES
 from ltm.features.heart import STEP_S, HeartTrend
+from ltm.features.spectral import SIDES
 from ltm.spans import Span
 from ltm.views import palette
 from ltm.views.peaks import peaks

@@ -8,16 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ltm.archive.stored import StoredRecording
 from ltm.clinical.outcome import Outcome
-from ltm.detectors.describe import describe
 from ltm.detectors.events import find_events, find_stubs, smoothed, threshold_of
 from ltm.errors import LtmError
 from ltm.events import Event, EventRule, Grid
 from ltm.io.electrodes import side
-from ltm.io.labels import LabelFinder, Labels
+from ltm.io.labels.finder import LabelFinder, Labels
 from ltm.recording import Annotation
-from ltm.store.arrays import Array
+from ltm.results.recording import StoredRecording
 from ltm.store.results import Detection, ResultsFolder
 from ltm.views.review.montages import Display, montages_of
 
@@ -100,6 +98,5 @@ class OpenFile:
     def _describe(self, detector: str, event: Event) -> Event:
         with self.noting("features"):
             if not event.channels:
-                by_channel = Array.open(self.stored.folder / "scores" / detector / "by_channel")
-                return describe([event], self.record.channels, self.stored.features, by_channel)[0]
+                return self.stored.describe(detector, [event])[0]
         return event

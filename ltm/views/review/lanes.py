@@ -10,8 +10,7 @@ from PIL import ImageColor
 
 from ltm import spans
 from ltm.spans import Span
-
-SPECTRUM_RANGE_DB = (-5.0, 38.0)  # of µV²/Hz
+from ltm.views import palette
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Lane:
 
     def image(self, edges: np.ndarray, spectrum_db: np.ndarray) -> tuple:
         """`spectrum_db` is bin × frequency."""
-        low, high = SPECTRUM_RANGE_DB
+        low, high = palette.SPECTRUM_RANGE_DB
         shades = np.clip((spectrum_db.T[::-1] - low) / (high - low) * 255, 0, 255)
         colours = _colour_map()[np.nan_to_num(shades, nan=256).astype(int)]
         return np.ascontiguousarray(colours), edges[0], self.top, edges[-1] - edges[0], self.bottom - self.top

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ltm.errors import NotScreenable
-from ltm.features.montage import CHAINS, LONGITUDINAL, Channel, Montage, Wiring, choose_montage
 from ltm.io.electrodes import is_scalp, side
 from ltm.recording import RecordingInfo
+from ltm.signals.montage import CHAINS, LONGITUDINAL, Channel, Montage, Wiring, choose_montage
 
 _ELECTRODE_CHAINS = (
     ("Fp1", "F7", "T7", "P7"),

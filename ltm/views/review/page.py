@@ -19,7 +19,7 @@ from ltm.clinical.warnings import WARNINGS
 from ltm.errors import LtmError
 from ltm.store.results import WAITING
 from ltm.views import palette, words
-from ltm.views.review.site import Visit
+from ltm.views.review.visit import Visit
 
 log = logging.getLogger("ltm")
 

@@ -4,18 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import holoviews as hv
-import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
-from bokeh.models import CustomJS, CustomJSTickFormatter, HoverTool
+from bokeh.models import CustomJS, HoverTool
 
-from ltm.features.topology import SCALES, Topology
+from ltm.features.topology import Topology
 from ltm.spans import Span
-from ltm.views import palette
-from ltm.views.review.lanes import SPECTRUM_RANGE_DB
+from ltm.views import elements, palette
 from ltm.views.review.signals import SPECTROGRAM_HZ
 
-hv.Store.set_current_backend("bokeh")
 hv.renderer("bokeh").webgl = False  # these plots are small, and a remote desktop has no graphics card
 
 _PLAIN: dict[str, Any] = {
@@ -59,7 +56,9 @@ def channel_spectrogram(data: tuple[np.ndarray, np.ndarray, np.ndarray, Span]) -
     image = hv.Image((times, hz, power_db), ["s from this page", "Hz"], "dB", rtol=0.1)
     limits = {"xlim": (times[0], times[-1]), "ylim": (0, SPECTROGRAM_HZ)}
     edges = hv.Segments([(at, 0, at, SPECTROGRAM_HZ) for at in event], ["s from this page", "Hz", "x1", "y1"])
-    image = image.opts(cmap="viridis", clim=SPECTRUM_RANGE_DB, yticks=[0, 10, 20, 30], border=4, **limits, **_PLAIN)
+    image = image.opts(
+        cmap="viridis", clim=palette.SPECTRUM_RANGE_DB, yticks=[0, 10, 20, 30], border=4, **limits, **_PLAIN
+    )
     return (image * edges.opts(color="white", line_dash="dashed", default_tools=[])).opts(toolbar=None)
 
 
@@ -72,8 +71,6 @@ def burden_map(cells: Sequence[Cell], across: str, unit: str, least: tuple[int, 
     ]
     dimensions = [across, "row", "x1", "y1"], ["burden", "told", "target"]
     first, last = min(cell.column for cell in cells), max(least[0], *(cell.column for cell in cells))
-    # A formatter, because Bokeh would typeset a tick label that holds $$.
-    names = CustomJSTickFormatter(args={"names": [line[:24] for line in lines]}, code="return names[tick]")
     boxes = hv.Rectangles(rows, *dimensions).opts(
         color="burden",
         cmap=_BURDEN_COLOURS,
@@ -88,13 +85,13 @@ def burden_map(cells: Sequence[Cell], across: str, unit: str, least: tuple[int, 
         **_PLAIN,
     )
     unknown = [row[:4] for row, cell in zip(rows, cells, strict=True) if cell.burden is None]
-    unseen = hv.Rectangles(unknown, dimensions[0]).opts(**_hatched())
+    unseen = hv.Rectangles(unknown, dimensions[0]).opts(**elements.hatched())
     return (unseen * boxes).opts(
         xlim=(first - 0.5, last + 0.5),
         ylim=(-0.5, max(least[1], len(lines)) - 0.5),
         xticks=list(range(first, last + 1, 1 + last // 25)),
         yticks=list(range(len(lines))),
-        yformatter=names,
+        yformatter=elements.text_ticks(lines),
         ylabel="",
         invert_yaxis=True,
         backend_opts={"plot.name": "burden map"},
@@ -111,7 +108,7 @@ def time_of_day(rates: Sequence[tuple[int, float, str]], unit: str) -> hv.Overla
     bars = bars.opts(
         color=palette.VERDICTS[""], line_color=None, tools=[HoverTool(tooltips="@told")], **limits, **_PLAIN
     )
-    return (bars * unseen.opts(**_hatched())).opts(toolbar=None)
+    return (bars * unseen.opts(**elements.hatched())).opts(toolbar=None)
 
 
 def groups(members: Mapping[str, Sequence[tuple[float, str, str]]], unit: str) -> hv.Overlay:
@@ -129,23 +126,11 @@ def groups(members: Mapping[str, Sequence[tuple[float, str, str]]], unit: str) -
     )
 
 
-def persistence(topology: Topology) -> tuple[hv.Overlay, hv.Area]:
-    """The diagram and the landscape."""
-    reach = max(0.05, float(topology.landscape.max())) * 1.2
-    diagonal = hv.Curve([(0, 0), (1, 1)], "birth", "death").opts(color="#999999", line_width=1, **_PLAIN)
-    loops = hv.Scatter(topology.diagram, "birth", "death").opts(size=6, color=palette.LEFT, default_tools=[])
-    tents = hv.Area((SCALES, topology.landscape), "scale", "landscape").opts(color=palette.LEFT, alpha=0.6, **_PLAIN)
-    diagram = (diagonal * loops).opts(xlim=(0, 1), ylim=(0, 1.05), xticks=3, yticks=3, toolbar=None)
-    return diagram, tents.opts(ylim=(0, reach), xticks=3, yticks=3)
-
-
-def _hatched() -> dict[str, Any]:
-    def hatch(plot: Any, _: object) -> None:  # HoloViews has no option for it
-        plot.handles["glyph"].update(hatch_pattern="/", hatch_color="#999999", hatch_scale=8)
-
-    return {"color": "#e4e4e4", "line_color": None, "default_tools": [], "hooks": [hatch]}
-
-
 def _send_taps(plot: Any, _: object) -> None:
     source = plot.handles["source"]
     source.selected.js_on_change("indices", CustomJS(args={"source": source}, code=_ON_TAP))
+
+
+def persistence(topology: Topology) -> tuple[hv.Overlay, hv.Area]:
+    diagram, landscape = elements.persistence(topology)
+    return diagram.opts(hv.opts.Curve(**_PLAIN)).opts(toolbar=None), landscape.opts(**_PLAIN)

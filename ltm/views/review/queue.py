@@ -8,7 +8,7 @@ from ltm.clinical.decided import decisions_on
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import Stay
 from ltm.events import SEIZURE_S, Event
-from ltm.learning.memory import Resemblance
+from ltm.results.false_alarm_memory import Resemblance
 from ltm.spans import Span
 from ltm.store.decisions import Decision
 from ltm.views.review.file import OpenFile

@@ -14,13 +14,13 @@ from ltm.settings import Settings
 from ltm.store.decisions import Conflict
 from ltm.views import words
 from ltm.views.review import eeg
-from ltm.views.review.beside import Beside
 from ltm.views.review.facts import Facts
 from ltm.views.review.page import Page
 from ltm.views.review.queue import Item
 from ltm.views.review.review import Review
-from ltm.views.review.site import Visit
+from ltm.views.review.side_panel import SidePanel
 from ltm.views.review.timeline import Timeline
+from ltm.views.review.visit import Visit
 
 _GRIP = 0.03  # of the page: a drag that starts this near an event's edge moves the edge
 
@@ -32,13 +32,13 @@ class RecordingPage(Page):
     def __init__(self, visit: Visit, recording: str, whole_stay: bool, day: str | None = None) -> None:
         review = self.review = Review(visit.site, visit.reviewer, recording, whole_stay)
         self.timeline, self.eeg = Timeline(review), eeg.EegView(review)
-        self.beside, self.facts = Beside(review, self.eeg), Facts(review)
+        self.side_panel, self.facts = SidePanel(review, self.eeg), Facts(review)
         self.trends_on_show = not review.items and bool(review.files[0].record.recorded)
         self._day = int(day) if day and day.isdecimal() and len(day) < 6 else None
         self._is_idle = False
         figures = {"timeline": self.timeline.figure, "eeg": self.eeg.figure}
         panes = {name: pn.pane.Bokeh(each, sizing_mode="stretch_both", margin=0) for name, each in figures.items()}
-        super().__init__(visit, panes | self.beside.places)
+        super().__init__(visit, panes | self.side_panel.places)
 
     def title(self) -> str:
         entry = self.review.files[0].entry
@@ -52,18 +52,18 @@ class RecordingPage(Page):
             values |= {"smoothing_s": rule.smoothing_s, "min_duration_s": rule.min_duration_s}
         modes = {
             "trends": self.trends_on_show,
-            "days": self.trends_on_show and self.beside.has_days,
+            "days": self.trends_on_show and self.side_panel.has_days,
             "unscreened": not rule,
             "by-threshold": rule and rule.threshold is not None,
             "on-trial": review.is_on_trial,
             "hybrid": review.detector == "hybrid",
-            "no-spectrogram": not self.beside.spectrogram_of,
+            "no-spectrogram": not self.side_panel.spectrogram_of,
         }
-        idle, self._is_idle = not self._is_idle or self.beside.is_working, False
+        idle, self._is_idle = not self._is_idle or self.side_panel.is_working, False
         return {"values": values, "modes": [name for name, holds in modes.items() if holds], "idle": idle}
 
     def draw(self) -> None:
-        self.timeline.expanded, self.timeline.hearts = self.trends_on_show, self.beside.hearts
+        self.timeline.expanded, self.timeline.hearts = self.trends_on_show, self.side_panel.hearts
         self.eeg.draw(self.facts.leading)
         self.timeline.draw(self.eeg.span)
 
@@ -86,7 +86,7 @@ class RecordingPage(Page):
 
     def on_idle(self) -> None:
         self._is_idle = True
-        self.beside.update(self.facts.leading, self.trends_on_show)
+        self.side_panel.update(self.facts.leading, self.trends_on_show)
         if following := self.review.next_open(self.review.place):
             self.eeg.prefetch(following)
 
@@ -194,7 +194,7 @@ class RecordingPage(Page):
         self.eeg.first_trace = min(max(self.eeg.first_trace + by * eeg.MOST_TRACES, 0), last)
 
     def on_channel(self, name: str) -> None:
-        self.beside.channel = name
+        self.side_panel.channel = name
 
     def on_view(self) -> None:
         self.trends_on_show = not self.trends_on_show

@@ -6,13 +6,15 @@ from typing import Any
 from ltm import spans
 from ltm.clinical.burden import Period, by_period
 from ltm.clinical.outcome import Outcome
-from ltm.clinical.timeline import Stay, join_patients
+from ltm.clinical.timeline import Stay
 from ltm.errors import LtmError, UsageError
 from ltm.events import EventRule
-from ltm.io.labels import LabelFinder
-from ltm.learning.memory import Resemblance
+from ltm.io.labels.finder import LabelFinder
+from ltm.results.false_alarm_memory import Resemblance
+from ltm.results.patients import join_patients
 from ltm.spans import Span
 from ltm.store.decisions import Conflict, Decision
+from ltm.store.layout import CATALOGUE, RECORD
 from ltm.views.review.file import OpenFile
 from ltm.views.review.queue import Item, items_of, successor
 from ltm.views.review.site import Site, stamp
@@ -236,8 +238,8 @@ class Review:
 
     def _read_stamps(self) -> list[Any]:
         results = self.site.results
-        records = [results.folder(recording) / "record.json" for recording in self._watched]
-        return [stamp(path) for path in (self.site.log.path, results.path / "catalogue.json", *records)]
+        records = [results.folder(recording) / RECORD for recording in self._watched]
+        return [stamp(path) for path in (self.site.log.path, results.path / CATALOGUE, *records)]
 
     def _open(self) -> None:
         results = self.site.results

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import signal as dsp
 
 from ltm import spans
-from ltm.archive.stored import StoredRecording
-from ltm.features.physical import physical
 from ltm.io.units import MICROVOLTS
+from ltm.results.recording import StoredRecording
+from ltm.signals.physical import physical
 from ltm.views.review.montages import Trace
 
 SPECTROGRAM_HZ = 30

@@ -1,20 +1,14 @@
-"""What all tabs share of one results folder, and what one tab knows of its reader."""
+"""What all tabs share of one results folder."""
 
-import getpass
 import time
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import urlencode
 
-from ltm.clinical.overview import Overview
+from ltm.results.overview import Overview
 from ltm.store.decisions import DecisionLog
+from ltm.store.layout import CATALOGUE, DECISIONS
 from ltm.store.results import WAITING, ResultsFolder
 from ltm.views.review.publisher import Publisher
-
-if TYPE_CHECKING:
-    from ltm.views.review.uploads import Upload
 
 
 class Site:
@@ -39,7 +33,7 @@ class Site:
 
     def overview(self) -> Overview:
         """As of now. While a run goes on it is read again and again, but for a tenth of the time at most."""
-        stamps = [stamp(self.results.path / name) for name in ("catalogue.json", "recordings.csv", self.log.path.name)]
+        stamps = [stamp(self.results.path / name) for name in (CATALOGUE, "recordings.csv", DECISIONS)]
         known, started = self._overview, time.monotonic()
         running = known and any(outcome.record is WAITING for outcome in known.outcomes)
         if known is None or ((running or stamps != self._stamps) and started >= self._rest_until):
@@ -53,20 +47,6 @@ def _site(results: ResultsFolder) -> Site:
     return Site(results)
 
 
-@dataclass(frozen=True)
-class Visit:
-    home: Site
-    reviewer: str
-    upload: "Upload | None" = None  # then the pages show its results, in place of the folder's
-
-    @property
-    def site(self) -> Site:
-        return self.upload.site if self.upload else self.home
-
-    def link(self, **query: object) -> str:
-        return "?" + urlencode(query | ({"upload": self.upload.token} if self.upload else {}))
-
-
 def stamp(path: Path) -> tuple[int, int, int] | None:
     """Changes whenever the file is written or replaced."""
     try:
@@ -74,10 +54,3 @@ def stamp(path: Path) -> tuple[int, int, int] | None:
     except OSError:
         return None
     return status.st_mtime_ns, status.st_size, status.st_ino
-
-
-def local_user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "unknown"

@@ -12,8 +12,8 @@ from bokeh.models.glyphs import ImageRGBA, MultiLine, Patches, Quad
 from ltm import spans
 from ltm.clinical.burden import HOUR_S
 from ltm.detectors.events import threshold_of
-from ltm.features.bank import SIDES
 from ltm.features.heart import HeartTrend
+from ltm.features.spectral import SIDES
 from ltm.spans import Span
 from ltm.views import palette, words
 from ltm.views.peaks import peaks
@@ -88,7 +88,9 @@ class Timeline:
         if self._is_new("trends", (picture, list(self.hearts))):
             self._draw_trends(lanes)
         if self._is_new("scores", (picture, [review.rule(name).smoothing_s for name in review.detectors])):
-            self._scores.show([row for name in review.detectors for row in self._score(name, lanes.get(name))])
+            self._scores.show(
+                [row for name in review.detectors for row in self._score(name, lanes.get(f"{name} score"))]
+            )
         if self._is_new("findings", (picture, review.revision)):
             self._draw_findings(lanes)
         if self._is_new("page", (page, lanes, self.origin_s)):  # it leaves the events clear, which it could hide
@@ -106,7 +108,7 @@ class Timeline:
     def _wanted(self) -> Iterator[tuple[str, str, float]]:
         review, full = self.review, self.expanded
         for name in review.detectors if full else filter(None, [review.detector]):
-            yield name, f"{name} score", 2.6
+            yield f"{name} score", f"{name} score", 2.6
         yield "events", "events", 1.1
         if any(file.labels for file in review.files):
             yield "labels", "reference labels", 1.0
@@ -199,11 +201,11 @@ class Timeline:
         rows += boxes("annotations", notes, palette.ANNOTATION)
         self._marks.show(rows + (self._burden_bars(lanes["burden"]) if "burden" in lanes else []))
         thresholds = [
-            lanes[name].line(
+            lanes[f"{name} score"].line(
                 np.array(view), self._score_height(name, np.array([threshold_of(review.rule(name))])), palette.THRESHOLD
             )
             for name in review.detectors
-            if name in lanes
+            if f"{name} score" in lanes
         ]
         self._thresholds.show(thresholds)
         if self._is_new("veil", (lanes, tuple(review.files), review.detector, view, pixel_s)):

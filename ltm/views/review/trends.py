@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ltm.features.bank import SIDES, TRENDS
 from ltm.features.extractor import Features
+from ltm.features.spectral import SIDES, TRENDS
 from ltm.store.arrays import Array
 
 _BLOCK_ROWS = 18_000
@@ -31,7 +31,7 @@ class Trends:
 
     @classmethod
     def within(cls, features: Features, start_s: float, stop_s: float, pixel_s: float) -> "Trends":
-        step_s, length = max(1, math.ceil(pixel_s)), features["bank/trends"].layout.length
+        step_s, length = max(1, math.ceil(pixel_s)), features.spectral("trends").layout.length
         first = max(0, math.floor(start_s / step_s) * step_s)  # so that panning does not shift the bins
         return cls(features, first, max(first + 1, min(length, math.ceil(stop_s))), step_s)
 
@@ -42,13 +42,13 @@ class Trends:
     @cached_property
     def spectrum_db(self) -> np.ndarray:
         """Bin × side × frequency."""
-        array = self.features["bank/spectrum_db"]
+        array = self.features.spectral("spectrum_db")
         return array.decode(self._reduced(array, lambda bins: bins.max(axis=1)))  # missing is stored as the lowest
 
     @cached_property
     def curves(self) -> dict[str, np.ndarray]:
         names = ("lowest_uv", "highest_uv", "rhythmicity", "suppression", "asymmetry")
-        return dict(zip(names, self._reduced(self.features["bank/trends"], _curves).swapaxes(0, 1), strict=True))
+        return dict(zip(names, self._reduced(self.features.spectral("trends"), _curves).swapaxes(0, 1), strict=True))
 
     def _reduced(self, array: Array, reduce: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         rows, parts = self.step_s * math.ceil(_BLOCK_ROWS / self.step_s), []

@@ -8,8 +8,8 @@ from ltm.errors import InputError, UsageError
 from ltm.settings import Settings
 from ltm.views.review import uploads
 from ltm.views.review.page import Page
-from ltm.views.review.site import Visit
 from ltm.views.review.uploads import Upload
+from ltm.views.review.visit import Visit
 
 
 class UploadPage(Page):

@@ -19,8 +19,8 @@ import panel as pn
 from filelock import FileLock, Timeout
 
 from ltm.errors import InputError, UsageError
+from ltm.store import layout
 from ltm.store.arrays import Array
-from ltm.store.files import digest
 from ltm.store.results import ResultsFolder
 from ltm.views.review.site import Site
 
@@ -86,7 +86,7 @@ class Upload:
     def share_screened(self) -> float:
         """By the blocks of features that have been written."""
         done = total = 0
-        for path in self.results.glob("recordings/*/features/bank/trends"):
+        for path in self.results.glob(f"{layout.RECORDINGS}/*/{layout.features_part(layout.SPECTRAL)}/trends"):
             with contextlib.suppress(InputError):
                 total += Array.open(path).chunk_count
                 done += sum(1 for _ in path.glob("[0-9]*"))
@@ -105,11 +105,11 @@ class Upload:
     def keep(self, home: Site) -> None:
         """Copy the files, their results and their decisions into a results folder. The catalogue is written last."""
         results, own = home.results, self.site
-        place = results.path / "uploads" / f"{datetime.now():%Y-%m-%dT%H-%M-%S}-{secrets.token_hex(3)}"
+        place = results.path / layout.UPLOADS / f"{datetime.now():%Y-%m-%dT%H-%M-%S}-{secrets.token_hex(3)}"
         entries = {
             entry.recording: replace(
                 entry,
-                recording="r" + digest(place.name, entry.relative)[:11],
+                recording=layout.recording_id(place.name, entry.relative),
                 source=str(place / entry.name),
                 patient=self.patient,
                 patient_from="upload",

@@ -5,7 +5,7 @@ from typing import Any
 
 from ltm.clinical.outcome import Outcome
 from ltm.views.review.page import Page
-from ltm.views.review.site import Visit
+from ltm.views.review.visit import Visit
 
 ROWS = 100
 

@@ -12,11 +12,11 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-
-from ltm.cli import main
 from ltm.detectors.combined_model import CombinedModel
 from ltm.learning.combined_examples import Traces
 from ltm.learning.combined_fit import Seconds, calibrate, fit_network, stretch_of, verdict_on
+
+from ltm.cli import main
 from ltm.simulation.recording import Episode, simulate
 from ltm.store.decisions import Decision, DecisionLog
 from ltm.store.results import ResultsFolder

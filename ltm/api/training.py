@@ -1,0 +1,88 @@
+"""Fitting a detector, and comparing results with labels."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ltm.api.results import PathLike, Results
+from ltm.errors import LtmError, UsageError
+from ltm.settings import FITTED_DETECTORS, Settings, check_choice, read_model_file
+
+if TYPE_CHECKING:
+    from ltm.training.train import Training
+
+Paths = PathLike | Results | Iterable[PathLike | Results]
+
+
+def train(
+    inputs: Paths,
+    detector: str,
+    output: PathLike,
+    settings: Settings | None = None,
+    *,
+    labels: Paths = (),
+    workers: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> "Training":
+    """As `ltm train`: fit a detector to labelled or reviewed recordings, and write the model to `output`.
+
+    `options` are hybrid's `epoch_s`, `ica`, `topology` and `published`. The result has the cross-validated `folds`,
+    and the files that were `left_out`.
+    """
+    check_choice("detector to train", detector, FITTED_DETECTORS)
+    for name in options:
+        check_choice("option", name, ("epoch_s", "ica", "topology", "published"))
+    if options and detector != "hybrid":
+        raise UsageError("--epoch, --ica, --no-topology and --published are for hybrid alone")
+    _check_output(Path(output))
+
+    from ltm.detectors.fitted.methods import Hybrid
+    from ltm.detectors.fitted.model import save_model
+    from ltm.training.train import train as fit
+
+    training = fit(_paths(inputs), detector, _paths(labels), settings, Hybrid(**options), workers, progress)
+    Path(output).parent.mkdir(parents=True, exist_ok=True)
+    save_model(training.model, Path(output))
+    return training
+
+
+def evaluate(
+    results: PathLike | Results,
+    labels: Paths = (),
+    *,
+    detectors: str | Iterable[str] = (),
+    encoding: str = Settings.encoding,
+    output: PathLike | None = None,
+) -> dict[str, Any]:
+    """The figures of `ltm evaluate --json`. Its tables and its plot are written only if `output` names a folder."""
+    from ltm.store.results import ResultsFolder
+    from ltm.training.evaluate import evaluate_results
+    from ltm.views.evaluation import write_evaluation
+
+    names = [detectors] if isinstance(detectors, str) else list(detectors)
+    evaluation = evaluate_results(ResultsFolder.open(_paths(results)[0]), _paths(labels), names, encoding)
+    if not evaluation["detectors"]:
+        causes = "".join(f"; left out: {problem}" for problem in evaluation["problems"])
+        raise LtmError(f"no recording has usable labels; put NAME_events.tsv beside each, or give --labels{causes}")
+    if output is not None:
+        write_evaluation(evaluation, Path(output))
+    return evaluation
+
+
+def _paths(given: Paths) -> list[Path]:
+    several = [given] if isinstance(given, str | os.PathLike | Results) else given
+    return [each.path if isinstance(each, Results) else Path(each) for each in several]
+
+
+def _check_output(path: Path) -> None:
+    """Before the work, so that a slip costs neither the work nor another file."""
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise UsageError(f"a model cannot be written to {folder}")
+    if path.exists() and not (path.is_file() and path.stat().st_size == 0):
+        try:
+            read_model_file(path)
+        except UsageError:
+            raise UsageError(f"{path} exists and is not a model; choose another name") from None

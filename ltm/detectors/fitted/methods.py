@@ -1,0 +1,207 @@
+"""For each fitted detector: its settings, and how stored features become the rows that its classifier sees.
+
+Training and screening both go through these, so a model always meets the features that it was fitted to.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ltm.detectors.fitted.classifiers import Forest, Neighbours, SupportVectors
+from ltm.detectors.usable import usable_windows
+from ltm.errors import NotScreenable, UsageError
+from ltm.features import filterbank, hybrid, remainder, topology
+from ltm.features.extractor import Features
+from ltm.kernels.order import quantiles
+from ltm.signals.eeg import Eeg
+from ltm.signals.quality import is_analysed
+from ltm.signals.resampled import channel_places
+from ltm.store.windows import grid_of
+
+MAX_CHANNELS = 128
+
+_BACKGROUND_CHUNKS = 24
+_MOST_ACTIVE = (3, 9)
+_ICTAL_BANDS = slice(1, 6)  # 2 to 18 Hz
+_KNN_REACH = 3  # intervals to either side
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    epoch_s: int = topology.EPOCH_S
+    topology: bool = True
+    ica: bool = False
+    published: bool = False  # each channel's own levels, in place of the most active channels' against the background
+
+    name, classifier, patient_specific = "hybrid", Forest, False
+    channels = hybrid.CHANNELS
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.epoch_s, int) or not 2 <= self.epoch_s <= 60:
+            raise UsageError(f"an epoch lasts a whole number of seconds from 2 to 60, not {self.epoch_s}")
+
+    @property
+    def extractor(self) -> hybrid.HybridFeatures:
+        return hybrid.HybridFeatures(self.epoch_s, self.topology, self.ica)
+
+    @property
+    def needs(self) -> list[str]:
+        """The optional modules without which its features cannot be measured."""
+        return ["gudhi"] * self.topology + ["sklearn"] * self.ica
+
+    @property
+    def smoothing_s(self) -> float:
+        return 5 * self.epoch_s
+
+    @property
+    def columns(self) -> list[tuple[str, str]]:
+        """The kind of each column, and the channels or the scale that it is of."""
+        if self.published:
+            columns = [(measure, channel) for channel in self.channels for measure in hybrid.PUBLISHED]
+        else:
+            kinds = [f"{level} against background" for level in hybrid.LEVELS] + list(hybrid.SHAPES)
+            kinds += [f"{level} against rms" for level in hybrid.LEVELS[:-1]]
+            columns = [(kind, f"{count} most active channels") for count in _MOST_ACTIVE for kind in kinds]
+        return columns + [("landscape", f"{scale:.2f}") for scale in topology.SCALES if self.topology]
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    def background(self, eeg: Eeg, features: Features) -> np.ndarray:
+        """Channel × measure: each level's lower quartile, which holds until three quarters is seizure."""
+        array = features["hybrid/values"]
+        chunks = range(0, array.chunk_count, math.ceil(array.chunk_count / _BACKGROUND_CHUNKS))
+        values = np.concatenate([_usable(self, eeg, features, *array.chunk_range(chunk)) for chunk in chunks])
+        background = quantiles(values, 0.25)[0]
+        background[:, len(hybrid.LEVELS) :] = 0
+        return background
+
+    def rows(self, eeg: Eeg, features: Features, background: np.ndarray, first: int, last: int) -> np.ndarray:
+        if self.published:
+            parts = [_filled(_usable(self, eeg, features, first, last, "published"))]
+        else:
+            parts = _of_most_active(_filled(_usable(self, eeg, features, first, last) - background))
+        if self.topology:
+            parts.append(features["hybrid/landscape"].read(first, last))
+        rows = np.hstack([part.reshape(last - first, -1) for part in parts])
+        rows[np.isnan(rows).any(axis=1)] = np.nan
+        return rows
+
+
+@dataclass(frozen=True)
+class Knn:
+    channels: tuple[str, ...]
+    eeg_order: int
+    ecg_order: int = 0  # 0 leaves the ECG out
+
+    name, classifier, patient_specific, needs, smoothing_s = "knn", Neighbours, True, (), 9.0
+
+    def __post_init__(self) -> None:
+        _check_channels(self.channels)
+        if self.eeg_order not in range(1, remainder.MAX_ORDER + 1) or not 0 <= self.ecg_order <= remainder.MAX_ORDER:
+            raise UsageError(f"the order of a moving average is from 1 to {remainder.MAX_ORDER}")
+
+    @property
+    def extractor(self) -> remainder.Remainder:
+        return remainder.Remainder(self.channels, self.eeg_order, self.ecg_order)
+
+    @property
+    def width(self) -> int:
+        return 2 * len(self.channels) + 2
+
+    def background(self, eeg: Eeg, features: Features) -> None:
+        return None
+
+    def rows(self, eeg: Eeg, features: Features, background: None, first: int, last: int) -> np.ndarray:
+        """The logarithm of each moment's mean square over the usable intervals around this one."""
+        low, high = max(0, first - _KNN_REACH), min(features["knn/values"].layout.length, last + _KNN_REACH)
+        moments = [_filled(_usable(self, eeg, features, low, high) ** 2), features["knn/ecg"].read(low, high) ** 2]
+        squares = np.hstack([each.reshape(high - low, -1) for each in moments])
+        padding = (low - first + _KNN_REACH, last + _KNN_REACH - high), (0, 0)
+        around = sliding_window_view(np.pad(squares, padding, constant_values=np.nan), 2 * _KNN_REACH + 1, axis=0)
+        rows = np.log(np.nansum(around, axis=2) / np.maximum((~np.isnan(around)).sum(axis=2), 1) + 1e-12)
+        return np.where(np.isnan(around[..., _KNN_REACH]), np.nan, rows).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Filterbank:
+    channels: tuple[str, ...]
+
+    name, classifier, patient_specific, needs, smoothing_s = "filterbank", SupportVectors, True, (), 5.0
+
+    def __post_init__(self) -> None:
+        _check_channels(self.channels)
+
+    @property
+    def extractor(self) -> filterbank.BandEnergies:
+        return filterbank.BandEnergies(self.channels)
+
+    @property
+    def width(self) -> int:
+        return 3 * filterbank.BANDS * len(self.channels)
+
+    def background(self, eeg: Eeg, features: Features) -> None:
+        return None
+
+    def rows(self, eeg: Eeg, features: Features, background: None, first: int, last: int) -> np.ndarray:
+        """An epoch between the one before and the one after. It stands in for a neighbour that is not usable."""
+        step = filterbank.EPOCH_S
+        low, high = max(0, first - step), min(features["filterbank/values"].layout.length, last + step)
+        epochs = _filled(_usable(self, eeg, features, low, high)).reshape(high - low, -1)
+        epochs = np.pad(epochs, ((low - first + step, last + step - high), (0, 0)), constant_values=np.nan)
+        before, own, after = epochs[: -2 * step], epochs[step:-step], epochs[2 * step :]
+        rows = np.hstack([np.where(np.isnan(before), own, before), own, np.where(np.isnan(after), own, after)])
+        rows[np.isnan(own[:, 0])] = np.nan
+        return rows
+
+
+Method = Hybrid | Knn | Filterbank
+METHODS: dict[str, type[Method]] = {"hybrid": Hybrid, "knn": Knn, "filterbank": Filterbank}
+
+
+def check_suits(method: Method, eeg: Eeg) -> None:
+    """Raises NotScreenable, naming what the recording lacks."""
+    if missing := [name for name in method.channels if name not in eeg.montage.names]:
+        raise NotScreenable(f"it lacks channels that {method.name} needs: {', '.join(missing)}")
+    grid = method.extractor.grid(eeg)
+    if not grid.count:
+        raise NotScreenable(f"it is shorter than one epoch of {grid.window_s:g} s")
+
+
+def is_scorable(rows: np.ndarray) -> np.ndarray:
+    """A window that is not analysed has NaN in every column of its EEG."""
+    return ~np.isnan(rows[:, 0])
+
+
+def _usable(method: Method, eeg: Eeg, features: Features, first: int, last: int, name: str = "values") -> np.ndarray:
+    """Window × channel × measure, with NaN for each unusable channel."""
+    array = features[f"{method.name}/{name}"]
+    usable = usable_windows(features, grid_of(array), first, last)[:, channel_places(eeg, method.channels)]
+    return np.where(usable[..., None], array.read(first, last), np.float32("nan"))
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """An unusable channel takes the mean of the others. With under half of them usable, the window is NaN."""
+    known = ~np.isnan(values).any(axis=2)
+    means = np.nansum(values, axis=1, keepdims=True) / np.maximum(known.sum(axis=1), 1)[:, None, None]
+    filled = np.where(known[..., None], values, means.astype(np.float32))
+    filled[~is_analysed(known)] = np.nan
+    return filled
+
+
+def _of_most_active(values: np.ndarray) -> list[np.ndarray]:
+    """Means over the channels that have risen most, wherever they lie: each person's seizures have their own place."""
+    order = np.argsort(-values[..., _ICTAL_BANDS].mean(axis=2), axis=1)
+    ranked, rms, parts = np.take_along_axis(values, order[..., None], axis=1), len(hybrid.LEVELS) - 1, []
+    for count in _MOST_ACTIVE:
+        means = ranked[:, :count].mean(axis=1)
+        parts += [means, means[:, :rms] - means[:, rms, None]]
+    return parts
+
+
+def _check_channels(channels: tuple[str, ...]) -> None:
+    if not 1 <= len(channels) <= MAX_CHANNELS:
+        raise UsageError(f"a model takes from 1 to {MAX_CHANNELS} channels, not {len(channels)}; see --channels")

@@ -1,0 +1,1 @@
+"""Reference labels of seizures."""

@@ -1,0 +1,103 @@
+"""Formats that keep one recording in several files: which file stands for it, and which belong to that."""
+
+import re
+from itertools import count, takewhile
+from pathlib import Path, PureWindowsPath
+
+from ltm.io.tables.decoding import decode_text
+
+_HEADER_BYTES = 2**20
+_NIHON_KOHDEN = (b"EEG-", b"QI-", b"DAE-")
+_LATER_PART = re.compile(r"(.*)-[1-9]\d*(\.fif(?:\.gz)?)|(.*_split-)(?!0*1_)(\d+)(_.*\.fif(?:\.gz)?)")
+# The suffixes of the files that may stand for one with each other suffix.
+_OWNERS = {
+    ".eeg": (".vhdr",),
+    ".vmrk": (".vhdr",),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+    ".head": (".data",),
+    ".pnt": (".eeg",),
+    ".21e": (".eeg",),
+    ".log": (".eeg",),
+}
+_COMPANION_SUFFIXES = {".set": (".fdt",), ".data": (".head",), ".eeg": (".pnt", ".21e", ".log")}
+_NAMED_IN_HEADER = {".vhdr": ("DataFile", "MarkerFile"), ".lay": ("File",)}
+
+
+def main_file(path: Path) -> Path:
+    """The file that stands for the recording to which this one belongs; most stand for themselves."""
+    suffix = path.suffix.lower()
+    if part := _LATER_PART.fullmatch(path.name):
+        first = part[1] + part[2] if part[1] else part[3] + "1".zfill(len(part[4])) + part[5]
+        # night-2.fif may as well be another night; only the first file can say.
+        return path.with_name(first) if path in _fif_parts(path.with_name(first)) else path
+    if suffix not in _OWNERS or is_nihon_kohden(path):
+        return path
+    namesakes = [found for owner in _OWNERS[suffix] if (found := sibling(path, owner))]
+    if not namesakes and suffix in (".eeg", ".dat"):  # renamed, and named in some header
+        headers = sorted(each for owner in _OWNERS[suffix] for each in path.parent.glob(f"*{owner}"))
+        namesakes = [header for header in headers if path in companions(header)]
+    return namesakes[0] if namesakes else path
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files of a recording, as far as they exist."""
+    suffix = path.suffix.lower()
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        return _fif_parts(path)
+    if suffix in _NAMED_IN_HEADER:
+        named = (named_in_header(path, key) for key in _NAMED_IN_HEADER[suffix])
+        return [each for each in named if each and each.is_file()]
+    return [found for other in _COMPANION_SUFFIXES.get(suffix, ()) if (found := sibling(path, other))]
+
+
+def named_in_header(header: Path, key: str) -> Path | None:
+    """The file beside the header that a line "key=name" names; or, after a renaming, the header's namesake."""
+    found = re.search(rf"(?im)^{key}\s*=(.+)$", decode_text(_head(header, _HEADER_BYTES), "cp1252"))
+    if not found or not found[1].strip() or "\0" in found[1]:
+        return None
+    named = header.parent / PureWindowsPath(found[1].strip()).name
+    return named if named.is_file() else sibling(header, named.suffix) or named
+
+
+def sibling(path: Path, suffix: str) -> Path | None:
+    spellings = (path.with_suffix(suffix.lower()), path.with_suffix(suffix.upper()))
+    return next((each for each in spellings if each.is_file()), None)
+
+
+def is_nihon_kohden(path: Path) -> bool:
+    return path.suffix.lower() == ".eeg" and _head(path, 4).startswith(_NIHON_KOHDEN)
+
+
+def is_persyst_recording(path: Path) -> bool:
+    """Persyst also leaves a .lay file, with only its notes, beside each EDF or other file that it has opened."""
+    return not re.search(rb"(?im)^FileType\s*=(?!\s*Interleaved)", _head(path, _HEADER_BYTES))
+
+
+def _fif_parts(first: Path) -> list[Path]:
+    if split := re.fullmatch(r"(.*_split-)(0*1)(_.*)", first.name):
+        names = (f"{split[1]}{number:0{len(split[2])}}{split[3]}" for number in count(2))
+        return list(takewhile(Path.is_file, map(first.with_name, names)))
+    stem, dot, suffix = first.name.rpartition(".fif")
+    parts = list(takewhile(Path.is_file, (first.with_name(f"{stem}-{number}{dot}{suffix}") for number in count(1))))
+    return parts if parts and parts[0].name.encode(errors="replace") in _tail(first) else []
+
+
+def _head(path: Path, size: int) -> bytes:
+    try:
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError:
+        return b""
+
+
+def _tail(path: Path) -> bytes:
+    """A FIF file names its next part at its very end."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(0, path.stat().st_size - 4096))
+            return file.read()
+    except OSError:
+        return b""

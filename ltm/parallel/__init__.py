@@ -1,0 +1,1 @@
+"""Threads, clusters and progress. This package knows Dask, and nothing of EEG."""

@@ -1,0 +1,66 @@
+"""All that a results folder says, as of now."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ltm.clinical.cohort import Covariates, cohort_tables
+from ltm.clinical.outcome import Outcome
+from ltm.clinical.tables import Table, decisions_table, events_table, hourly_table, recordings_table
+from ltm.clinical.timeline import Patient
+from ltm.io.tables.csv_writer import csv_bytes
+from ltm.io.tables.parquet_writer import parquet_bytes
+from ltm.results.patients import join_patients
+from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.files import write_atomically
+from ltm.store.results import Record, ResultsFolder
+
+
+@dataclass(frozen=True)
+class Overview:
+    results: ResultsFolder
+    outcomes: list[Outcome]  # by source
+    patients: list[Patient]
+    covariates: Covariates
+
+    @classmethod
+    def load(cls, results: ResultsFolder, records: Mapping[str, Record] | None = None) -> "Overview":
+        patients = join_patients(results, load_outcomes(results, records))
+        outcomes = sorted(
+            (each for patient in patients for each in patient.outcomes), key=lambda each: each.entry.source
+        )
+        return cls(results, outcomes, patients, results.covariates())
+
+    def recording_tables(self) -> dict[str, Table]:
+        return {
+            "events": events_table(self.outcomes),
+            "burden_by_hour": hourly_table(self.outcomes),
+            "decisions": decisions_table(self.outcomes),
+            "recordings": recordings_table(self.outcomes),
+        }
+
+    def cohort_tables(self) -> dict[str, Table]:
+        return cohort_tables(self.patients, self.covariates)
+
+    def write_tables(self) -> None:
+        """Call it within `results.publishing()`."""
+        cohort = self.cohort_tables()
+        files = {f"{name}.parquet": parquet_bytes(table.columns, table.rows) for name, table in cohort.items()}
+        for name, table in (cohort | self.recording_tables()).items():
+            files[f"{name}.csv"] = csv_bytes(list(table.columns), table.rows)
+        for name, content in files.items():
+            write_atomically(self.results.path / name, content, durable=True)
+
+
+def load_outcomes(results: ResultsFolder, records: Mapping[str, Record] | None = None) -> list[Outcome]:
+    """Every catalogued file. `records` spares reading again those that the caller holds."""
+    histories: dict[str, list[Decision]] = {}
+    for decision in DecisionLog(results.path).history():
+        histories.setdefault(decision.recording, []).append(decision)
+    return [
+        Outcome(
+            entry,
+            (records or {}).get(entry.recording) or results.record(entry.recording),
+            histories.get(entry.recording, []),
+        )
+        for entry in results.entries()
+    ]

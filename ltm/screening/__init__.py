@@ -1,0 +1,1 @@
+"""The run of `ltm screen`. run.py lists its stages in order."""

@@ -1,0 +1,117 @@
+"""Stage 2, plan: what is left to do for one recording, from its header and from what is complete in its folder."""
+
+import contextlib
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ltm.detectors.detector import Detector
+from ltm.errors import InputError, LtmError, NotScreenable
+from ltm.features.extractor import Extractor, Features
+from ltm.features.heart import HeartRate, ecg_leads
+from ltm.features.spectral import SpectralFeatures
+from ltm.io.formats import open_file
+from ltm.recording import Source
+from ltm.screening.job import Job
+from ltm.settings import is_plain_name
+from ltm.signals.eeg import Eeg
+from ltm.signals.montage import choose_montage
+from ltm.store import layout
+from ltm.store.arrays import Array
+from ltm.store.files import clear, read_completion, read_json
+from ltm.store.signals import SignalStore
+from ltm.store.windows import create_windows
+
+
+@dataclass
+class Plan:
+    job: Job
+    source: Source
+    fingerprint: str | None = None  # where the samples have been read before
+    write_store: bool = False
+    eeg: Eeg | None = None
+    reason: str = ""  # why there is no `eeg`
+    detectors: list[Detector] = field(default_factory=list)
+    declined: dict[str, str] = field(default_factory=dict)  # detector and reason
+    keys: dict[str, str] = field(default_factory=dict)  # of every folder that the record will rest on
+    extractors: list[tuple[Extractor, dict[str, Array]]] = field(default_factory=list)  # those still to run
+
+    @property
+    def features(self) -> Features:
+        return Features(self.job.folder / layout.FEATURES)
+
+
+def plan_recording(job: Job) -> Plan:
+    """Also lays out the folders that are to be filled."""
+    job.results.withdraw_record(job.entry.recording)
+    plan = _plan_store(job)
+    with contextlib.suppress(InputError):
+        samples = read_json(job.folder / layout.SAMPLES)
+        plan.fingerprint = samples["fingerprint"] if samples["key"] == job.samples_key else None
+    try:
+        _plan_detectors(plan)
+    except NotScreenable as error:
+        plan.reason = str(error)
+    if job.settings.heart_rate and ecg_leads(plan.source.info):
+        _plan_extractor(plan, HeartRate(), Eeg.without_channels(plan.source.info), job.samples_key)
+    return plan
+
+
+def _plan_store(job: Job) -> Plan:
+    store, keys = job.folder / layout.STORE, {layout.STORE: job.samples_key}
+    if read_completion(store, job.samples_key):
+        return Plan(job, SignalStore.open(store, verify=False), keys=keys)
+    source = open_file(Path(job.entry.source), job.settings.read_options)
+    clear(store)
+    job.folder.mkdir(parents=True, exist_ok=True)
+    if not job.settings.keep_signals or not source.info.segments:
+        return Plan(job, source)
+    if (needed := _store_size(store, source)) > shutil.disk_usage(job.folder).free:
+        raise InputError(job.entry.source, f"its store needs up to {needed / 1e9:.2f} GB, and the disk has less")
+    SignalStore(store, source.info).create()
+    return Plan(job, source, write_store=True, keys=keys)
+
+
+def _plan_detectors(plan: Plan) -> None:
+    info, job, spectral = plan.source.info, plan.job, SpectralFeatures()
+    if not info.signals:
+        raise NotScreenable("it holds annotations only, and no signal" if info.annotations else "it holds no signal")
+    if not info.segments:
+        raise NotScreenable("it holds no data records")
+    montage = choose_montage(info, job.settings.channels, job.settings.channel_map)
+    if max(segment.duration_s for segment in info.segments) < 2:
+        raise NotScreenable("it is shorter than one window of 2 s" + (" between its gaps" if info.gaps else ""))
+    eeg = plan.eeg = Eeg.of(plan.source, montage)
+    eeg_key = layout.eeg_key(job.samples_key, montage.key, eeg.microvolts)
+    needed: dict[str, Extractor] = {spectral.name: spectral}
+    for detector in job.detectors:
+        try:
+            extractors = detector.extractors(eeg)
+        except NotScreenable as error:
+            plan.declined[detector.name] = str(error)
+            continue
+        for each in extractors:
+            is_taken = needed.setdefault(each.name, each).key != each.key or each.name == HeartRate.name
+            if is_taken or not is_plain_name(each.name):
+                raise LtmError(f"the extractor {each.name!r} of {detector.name} needs a plain name of its own")
+        plan.detectors.append(detector)
+        key = layout.scores_key(eeg_key, spectral.key, [each.key for each in extractors], detector.key)
+        plan.keys[layout.scores_part(detector.name)] = key
+    for extractor in needed.values():
+        _plan_extractor(plan, extractor, eeg, eeg_key)
+
+
+def _plan_extractor(plan: Plan, extractor: Extractor, eeg: Eeg, signal_key: str) -> None:
+    part = layout.features_part(extractor.name)
+    plan.keys[part] = layout.features_key(signal_key, extractor.key)
+    if not read_completion(plan.job.folder / part, plan.keys[part]):
+        arrays = create_windows(plan.job.folder / part, eeg.montage.names, extractor.layouts(eeg))
+        plan.extractors.append((extractor, arrays))
+
+
+def _store_size(path: Path, source: Source) -> int:
+    """An upper bound, in bytes, for the store of a recording."""
+    store = SignalStore(path, source.info)
+    return sum(int(np.prod(a.layout.shape)) * np.dtype(a.layout.dtype).itemsize for a in store.arrays.values())

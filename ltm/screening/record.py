@@ -1,0 +1,73 @@
+"""A recording's record: its status, its events, and all that a reader should be warned of."""
+
+from dataclasses import replace
+
+from ltm import spans
+from ltm.recording import SIMULATED
+from ltm.results import heart
+from ltm.screening.plan import Plan
+from ltm.screening.score import Scored
+from ltm.store import layout
+from ltm.store.files import clear
+from ltm.store.results import Record
+
+SHORT_S = 300
+_PARTLY_ANALYSED = 0.95
+_CLIPPED_S = 3
+
+
+def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
+    job, info = plan.job, plan.source.info
+    unscored = {layout.scores_part(name) for name in scored.declined}
+    record = Record(
+        "screened",
+        warnings=scored.warnings,
+        notes=list(info.repairs),
+        key=job.key,
+        parts=[part for part in plan.keys if part not in unscored],
+        fingerprint=fingerprint,
+        start=info.start,
+        date_is_placeholder=info.date_is_placeholder,
+        recorded=info.recorded,
+        channels=plan.eeg.montage.names if plan.eeg else [],
+        unusable_s=scored.coverage.unusable_s if scored.coverage else {},
+        detections=scored.detections,
+    )
+    record = _with_remarks(record, plan, scored)
+    clear(job.folder / layout.HEART)
+    if heart.PART in plan.keys and (trend := heart.load_trend(job.folder, job.samples_key, fingerprint)):
+        heart.write_table(trend, job.folder, fingerprint)
+        record = heart.with_heart_rate(record, trend)
+    elif job.settings.heart_rate:
+        record = replace(record, notes=[*record.notes, "no heart rate: it has no ECG"])
+    job.results.save_record(job.entry.recording, record)
+    return record
+
+
+def _with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
+    eeg, settings, coverage = plan.eeg, plan.job.settings, scored.coverage
+    reason = plan.reason or scored.declined.get(settings.detectors[0], "")
+    if not reason and not record.analysed:
+        causes = sorted(record.unusable_s, key=lambda cause: -record.unusable_s[cause])
+        reason = "none of its EEG is usable" + (f": mostly {causes[0].replace('_', ' ')}" if causes else "")
+    analysed_s, notes = 0.0 if reason else spans.total(record.analysed), list(record.notes)
+    conditions = {
+        "simulated": any(annotation.text == SIMULATED for annotation in plan.source.info.annotations[:1]),
+        "short": 0 < analysed_s < SHORT_S,
+        "partly_analysed": 0 < analysed_s < _PARTLY_ANALYSED * record.span_s - 1,
+        "channels_unusable": coverage and coverage.dead_channels,
+        eeg.scale_warning if eeg else "": eeg and eeg.scale_warning,
+        "clipped": coverage and coverage.clipped_s >= _CLIPPED_S,
+        "as_recorded": eeg and eeg.montage.as_recorded,
+        "repaired": record.notes,
+        "detector_skipped": scored.declined and not reason,
+        "other_patient": set(plan.job.foreign_detectors) & set(record.detections),
+        "changed_while_read": plan.job.source_changed(),
+    }
+    if coverage and coverage.dead_channels:
+        notes.append(f"mostly unusable: {', '.join(coverage.dead_channels)}")
+    if eeg and eeg.montage.unused:
+        notes.append(f"EEG signals outside the montage, not analysed: {', '.join(eeg.montage.unused)}")
+    notes += [f"{name} did not run: {why}" for name, why in scored.declined.items() if why != reason]
+    warnings = list(dict.fromkeys(record.warnings + [code for code, holds in conditions.items() if holds]))
+    return replace(record, status="skipped" if reason else "screened", reason=reason, warnings=warnings, notes=notes)

@@ -1,0 +1,153 @@
+"""One run over an archive, as its stages in order: find, plan, extract, score, join, tabulate."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ltm.detectors.detector import Detector
+from ltm.detectors.registry import build_detectors
+from ltm.io.formats import stamp_of
+from ltm.parallel.batch import Batch, Tasks
+from ltm.parallel.cluster import connect
+from ltm.parallel.progress import Progress
+from ltm.parallel.schedulers import Scheduler
+from ltm.results.overview import Overview
+from ltm.screening.extract import extract
+from ltm.screening.find import Found, find_recordings, signature_of, update_catalogue
+from ltm.screening.job import Job, check_space, settings_key
+from ltm.screening.join import Rescoring, rescorings
+from ltm.screening.journal import journal
+from ltm.screening.patients import Patients, read_covariates
+from ltm.screening.plan import Plan, plan_recording
+from ltm.screening.record import write_record
+from ltm.screening.score import score
+from ltm.settings import Settings
+from ltm.store.results import Entry, Record, ResultsFolder
+
+log = logging.getLogger("ltm")
+_SMALL_VALUES = 2**23  # a recording up to this size is one task: spreading it would cost more than it saves
+
+
+@dataclass
+class Run:
+    results: ResultsFolder
+    settings: Settings
+    detectors: list[Detector]
+    scheduler: Scheduler
+    entries: list[Entry] = field(default_factory=list)  # of this run's inputs
+    records: dict[str, Record] = field(default_factory=dict)  # by recording
+
+    def fail(self, entry: Entry, reason: str) -> None:
+        self.records[entry.recording] = Record("failed", reason)
+        with contextlib.suppress(OSError):  # with no record it counts as waiting, which is as true
+            self.results.save_record(entry.recording, self.records[entry.recording])
+
+    def each(
+        self,
+        work: Callable[[Any], Any],
+        items: Sequence[Any],
+        done: Callable[[Any, Any], None],
+        failed: Callable[[Any, str], None],
+    ) -> None:
+        """`work(item)` as one task for each item."""
+        batch = Batch(
+            self.scheduler, Progress(0, 0, show=False), lambda item, tasks: tasks.run(work, item), done, failed
+        )
+        batch.run([(item, 0) for item in items])
+
+
+@contextlib.contextmanager
+def screening(
+    inputs: Sequence[Path], output: Path, settings: Settings, workers: int | None, client: Any, show_progress: bool
+) -> Iterator[Run]:
+    """Do what is missing. The caller gets the finished run while it still holds the folder and the workers."""
+    detectors, patients = build_detectors(settings), Patients(settings)
+    covariates = read_covariates(Path(settings.covariates), settings.encoding) if settings.covariates else None
+    found = find_recordings(inputs, settings.read_options)
+    results = ResultsFolder.create(output)
+    with results.writing(), journal(results, inputs, settings), contextlib.closing(connect(workers, client)) as pool:
+        run = Run(results, settings, detectors, pool)
+        jobs = _plan(run, found, patients, covariates)
+        _extract_and_score(run, jobs, show_progress)
+        _join(run)
+        _tabulate(run)
+        yield run
+
+
+def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict[str, Any] | None) -> list[Job]:
+    """Catalogue the files, and list those that are not done."""
+    results, key, jobs = run.results, settings_key(run.settings, run.detectors), []
+    current, others = update_catalogue(results.entries(), found)
+    for entry in patients.assign(current):
+        job = Job(results, entry, stamp_of(Path(entry.source)), run.settings, run.detectors, key)
+        run.records[entry.recording] = results.record(entry.recording)
+        if not job.is_done(run.records[entry.recording]):
+            entry = replace(entry, signature=signature_of(Path(entry.source)))
+            jobs.append(job)
+        run.entries.append(entry)
+    log.info("%d recordings: %d done before, %d to screen", len(current), len(current) - len(jobs), len(jobs))
+    if jobs:
+        check_space(results, jobs)
+        run.scheduler.prepare(results.path, [Path(job.entry.source) for job in jobs])
+    results.save_entries(run.entries + others)
+    if covariates is not None:
+        results.save_covariates(covariates)
+    for job in jobs:  # an outdated record must not outlive a run that is cut short
+        results.withdraw_record(job.entry.recording)
+    return jobs
+
+
+def _extract_and_score(run: Run, jobs: list[Job], show_progress: bool) -> None:
+    """Files go through these two stages side by side, each at its own pace."""
+
+    def done(job: Job, record: Record) -> None:
+        run.records[job.entry.recording] = record
+        outcome = f"{len(record.primary.events)} events" if record.primary else f"{record.status}: {record.reason}"
+        progress.finish(f"{job.entry.source}: {outcome}", record.status == "failed")
+
+    def failed(job: Job, reason: str) -> None:
+        run.fail(job.entry, reason)
+        done(job, run.records[job.entry.recording])
+
+    with contextlib.closing(Progress(sum(job.size for job in jobs), len(jobs), show_progress)) as progress:
+        Batch(run.scheduler, progress, _screen_file, done, failed).run([(job, job.size) for job in jobs])
+
+
+def _screen_file(job: Job, tasks: Tasks) -> Record:
+    """Samples are only ever touched inside tasks."""
+    begun = tasks.run(_plan_or_screen, job)
+    return begun if isinstance(begun, Record) else _carry_out(begun, tasks)
+
+
+def _plan_or_screen(job: Job) -> Plan | Record:
+    plan = plan_recording(job)
+    info = plan.source.info
+    is_small = sum(info.sample_count(signal.rate_hz) for signal in info.signals) <= _SMALL_VALUES and info.span_s < 7200
+    return _carry_out(plan, Tasks()) if is_small else plan
+
+
+def _carry_out(plan: Plan, tasks: Tasks) -> Record:
+    fingerprint = extract(plan, tasks)
+    scored = score(plan, tasks)
+    return tasks.run(write_record, plan, fingerprint, scored)
+
+
+def _join(run: Run) -> None:
+    def failed(work: Rescoring, reason: str) -> None:
+        for entry, _, _ in work.files:
+            log.warning("%s: failed: %s", entry.source, reason)
+            run.fail(entry, reason)
+
+    for detector in (each for each in run.detectors if each.reach_s):
+        if work := list(rescorings(run.results, run.entries, run.records, detector)):
+            count = sum(len(each.files) for each in work)
+            log.info("Scoring %d consecutive files with their neighbours; their events may change", count)
+            run.each(Rescoring.run, work, lambda _, records: run.records.update(records), failed)
+
+
+def _tabulate(run: Run) -> None:
+    with run.results.publishing():
+        Overview.load(run.results, run.records).write_tables()

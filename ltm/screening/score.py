@@ -1,0 +1,112 @@
+"""Stage 4, score: run each detector over a recording's stored features, keep its scores, and draw its events."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ltm.detectors.detection import detect
+from ltm.detectors.detector import Detector
+from ltm.detectors.registry import rule_for
+from ltm.errors import NotScreenable
+from ltm.features.extractor import Features
+from ltm.parallel.batch import Tasks
+from ltm.screening.coverage import Coverage
+from ltm.screening.plan import Plan
+from ltm.signals.eeg import Eeg
+from ltm.store import layout
+from ltm.store.arrays import Array
+from ltm.store.files import mark_complete, read_completion
+from ltm.store.results import Detection
+from ltm.store.windows import create_windows, window_layout
+
+_BLOCKS_PER_STRETCH = 6  # backgrounds are drawn for each stretch, so this is fixed: results depend on it
+
+
+@dataclass(frozen=True)
+class Scored:
+    detections: dict[str, Detection]
+    warnings: list[str]
+    declined: dict[str, str]  # each detector that could not run, and why
+    coverage: Coverage | None  # as the first detector sees it
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """One detector's scores, while they are being written."""
+
+    detector: Detector
+    eeg: Eeg
+    features: Features
+    background: Any
+    pooled: Array
+    by_channel: Array
+
+    def score(self, chunk: int) -> frozenset[str]:
+        first, last = self.pooled.chunk_range(chunk)
+        scores = self.detector.score(self.eeg, self.features, self.background, first, last)
+        self.pooled.write(chunk, scores.pooled)
+        unknown = np.full((last - first, len(self.eeg.lanes)), np.nan, np.float32)
+        self.by_channel.write(chunk, unknown if scores.by_channel is None else scores.by_channel)
+        return scores.warnings
+
+
+def score(plan: Plan, tasks: Tasks) -> Scored:
+    if plan.eeg is None:
+        return Scored({}, [], plan.declined, None)
+    begun = dict(zip((each.name for each in plan.detectors), tasks.map(_begin, plan, plan.detectors), strict=True))
+    declined = plan.declined | {name: why for name, why in begun.items() if isinstance(why, str)}
+    detectors = [each for each in plan.detectors if each.name not in declined]
+    scorings = {name: each for name, each in begun.items() if isinstance(each, Scoring)}
+
+    stretches = [(name, chunk) for name, each in scorings.items() for chunk in range(each.pooled.chunk_count)]
+    raised: dict[str, set[str]] = {name: set() for name in scorings}
+    for (name, _), codes in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
+        raised[name] |= codes
+
+    flags = list(dict.fromkeys(each.unusable for each in plan.detectors))
+    coverage = dict(zip(flags, tasks.map(_coverage, plan, flags), strict=True))
+    found = tasks.map(_detect, plan, [(each, coverage[each.unusable], raised.get(each.name)) for each in detectors])
+    detections = {each.name: detection for each, (detection, _) in zip(detectors, found, strict=True)}
+    warnings = [code for _, codes in found for code in codes]
+    return Scored(detections, warnings, declined, next(iter(coverage.values()), None))
+
+
+def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:
+    """Lay out a detector's scores; or say why it declines; or give None where its scores are already there."""
+    part, eeg = layout.scores_part(detector.name), plan.eeg
+    if eeg is None or read_completion(plan.job.folder / part, plan.keys[part]):
+        return None
+    try:
+        background = detector.background(eeg, plan.features)
+    except NotScreenable as error:
+        return str(error)
+    grid = detector.extractors(eeg)[0].grid(eeg)
+    layouts = {
+        layout.POOLED: window_layout(grid, {}, "float32"),
+        layout.BY_CHANNEL: window_layout(grid, {"channel": eeg.montage.names}, resolution=2**-6),
+    }
+    chunk = min(grid.count, layouts[layout.POOLED].chunk * _BLOCKS_PER_STRETCH, 2**16)
+    layouts = {name: replace(each, chunk=chunk) for name, each in layouts.items()}
+    arrays = create_windows(plan.job.folder / part, eeg.montage.names, layouts)
+    return Scoring(detector, eeg, plan.features, background, *arrays.values())
+
+
+def _score_stretch(scorings: dict[str, Scoring], stretch: tuple[str, int]) -> frozenset[str]:
+    return scorings[stretch[0]].score(stretch[1])
+
+
+def _coverage(plan: Plan, unusable: int) -> Coverage | None:
+    return Coverage.of(plan.eeg, plan.features, unusable) if plan.eeg else None
+
+
+def _detect(plan: Plan, item: tuple[Detector, Coverage, set[str] | None]) -> tuple[Detection, list[str]]:
+    """The warnings are None where the scores were already there."""
+    (detector, coverage, warnings), part = item, layout.scores_part(item[0].name)
+    folder, names = plan.job.folder / part, plan.eeg.montage.names if plan.eeg else []
+    if warnings is None:
+        warnings = set((read_completion(folder) or {}).get("warnings", []))
+    else:
+        mark_complete(folder, plan.keys[part], warnings=sorted(warnings))
+    rule = rule_for(detector, plan.job.settings)
+    return detect(folder, rule, coverage.usable, names, plan.features), sorted(warnings)

@@ -1,0 +1,1 @@
+"""From stored samples to clean channels: montage, filters, resampling and quality."""

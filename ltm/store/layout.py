@@ -1,0 +1,116 @@
+"""Every path, cache key and format version on disk. docs/results.md shows the layout.
+
+A key says what a stored thing was made from, and work is skipped when its key is unchanged. So keys are part of the
+format: one that changes without need makes every archive compute again. tests/releases holds them to that.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import xxhash
+
+from ltm.events import EventRule
+from ltm.recording import ReadOptions
+
+# Raise a version when an earlier release would misread what is written, and add the step to migrations.py.
+RESULTS_VERSION = 2
+DECISIONS_VERSION = 2
+STORE_VERSION = 1
+MODEL_VERSION = 1
+WEIGHTS_VERSION = 1
+
+# In a results folder
+MARKER = "ltm-results.json"
+CATALOGUE = "catalogue.json"
+COVARIATES = "covariates.json"
+DECISIONS = "decisions.sqlite"
+REPORT = "report.html"
+RECORDINGS = "recordings"
+RUNS, RUN_FACTS, RUN_LOG = "runs", "run.json", "run.log"
+INPUTS = "inputs"
+UPLOADS = "uploads"
+EVALUATION = "evaluation"
+PSEUDONYM_KEY = "deidentification.key"
+RUN_LOCK, TABLES_LOCK = ".run.lock", ".tables.lock"
+
+# In a recording's folder
+RECORD = "record.json"
+SAMPLES = "samples.json"
+MONTAGE = "montage.json"
+FIGURES = "figures.json"
+STORE = "signals.zarr"
+FEATURES, SCORES = "features", "scores"
+SPECTRAL = "bank"  # the group of the spectral features
+POOLED, BY_CHANNEL = "score", "by_channel"  # the arrays of a group of scores
+HEART, HEART_TABLE = "heart", "heart_rate.csv"
+
+COMPLETE = "complete.json"  # in any folder whose work is done
+PARTIAL = ".part"  # ends the name of anything that is still being written
+EXPORTED_KEY = "exported"  # in an export, in place of keys made from a file's size and time
+
+Stamp = list[tuple[int, int]]  # the size and modification time of each file of a recording
+
+
+def features_part(extractor: str) -> str:
+    return f"{FEATURES}/{extractor}"
+
+
+def scores_part(detector: str) -> str:
+    return f"{SCORES}/{detector}"
+
+
+def digest(*parts: object) -> str:
+    """A short key that changes whenever one of these plain values does."""
+    return xxhash.xxh3_64_hexdigest(json.dumps(parts, sort_keys=True, default=str).encode())
+
+
+def recording_id(*origin: object) -> str:
+    return "r" + digest(*origin)[:11]
+
+
+def samples_key(stamp: Stamp, options: ReadOptions) -> str:
+    return digest(stamp, {"encoding": options.encoding, "rate_hz": options.rate_hz, "unit": options.unit})
+
+
+def eeg_key(samples: str, montage: str, microvolts: Sequence[float]) -> str:
+    return digest(samples, montage, microvolts)
+
+
+def features_key(signal: str, extractor: str) -> str:
+    """`signal` is the key of the EEG or, for an extractor that reads no EEG, of the samples."""
+    return digest(signal, extractor)
+
+
+def scores_key(eeg: str, spectral: str, extractors: Sequence[str], detector: str) -> str:
+    listed = ", ".join(extractors)
+    return digest(eeg, spectral, f"[{listed}]" if detector.startswith("Fitted(") else f"({listed},)", detector)
+
+
+def neighbours_key(neighbours: Sequence[tuple[str, int]]) -> str:
+    """Of the files that a file was scored with: each one's fingerprint, and the second at which it starts."""
+    return digest(neighbours)
+
+
+def settings_key(
+    spectral: str,
+    detectors: Sequence[tuple[str, EventRule]],
+    channels: Sequence[str],
+    channel_map: Mapping[str, str],
+    keep_signals: bool,
+    heart_rate: bool,
+) -> str:
+    methods = [(detector, _rule_terms(rule)) for detector, rule in detectors]
+    return digest(spectral, methods, channels, dict(channel_map), keep_signals, heart_rate)
+
+
+def record_key(samples: str, settings: str, foreign_detectors: Sequence[str]) -> str:
+    return digest(samples, settings, *foreign_detectors)
+
+
+def figures_key(record: str, rule: EventRule) -> str:
+    return digest(record, _rule_terms(rule))
+
+
+def _rule_terms(rule: EventRule) -> dict[str, object]:
+    names = ("alpha", "smoothing_s", "min_duration_s", "join_s", "edges", "threshold")
+    return {name: getattr(rule, name) for name in names}

@@ -1,0 +1,183 @@
+"""The default detector and signal quality, on simulated EEG. Figures on real EEG come from workflows/validation."""
+
+import json
+
+import numpy as np
+import pytest
+from support import ELECTRODES, run, screened, simulated_eeg, spans_of, write_edf
+
+from ltm import spans
+from ltm.detectors.combined.model import CAPS, INPUTS, SHIPPED, WINDOWS, CombinedModel, Stretch
+from ltm.features.spectral import LEVELS, MEASURES
+from ltm.kernels.network import hysteresis
+from ltm.simulation.recording import Episode, simulate
+from ltm.simulation.waves import IMITATORS
+from ltm.training.combined.fit import gradients
+
+SEIZURES = [Episode("focal", 200, 40, "T8"), Episode("generalised", 500, 20)]
+TRUTH = [(200, 240), (500, 520)]
+
+
+def screen(tmp_path, values, rate=256, **options):
+    (row,), events = screened(write_edf(tmp_path / "a.edf", values, rate, **options), tmp_path / "out", "--no-store")
+    return row, events
+
+
+@pytest.mark.parametrize(("rate", "hum_hz"), [(100, 50), (100, 60), (128, 50), (200, 60), (500, 50), (1024, 60)])
+def test_any_rate_and_either_mains(tmp_path, rate, hum_hz):
+    values = simulated_eeg(700, SEIZURES, rate)
+    values += np.linspace(-150, 150, len(values))[:, None] * np.cos(2 * np.pi * hum_hz * np.arange(700 * rate) / rate)
+    row, events = screen(tmp_path, values, rate)
+    np.testing.assert_allclose(spans_of(events, "combined"), TRUTH, atol=2)
+    assert (row["analysed_s"], row["warning"]) == ("700", "")
+    focal, general = (event for event in events if event["detector"] == "combined")
+    assert (focal["side"], general["side"]) == ("right", "both")
+    assert "T8" in focal["channels"].split(";")[0]
+    assert float(general["frequency_hz"]) == pytest.approx(3.05, abs=0.3)
+
+
+def test_one_nameless_channel_is_enough(tmp_path):
+    values = simulated_eeg(700, SEIZURES[1:])
+    row, events = screen(tmp_path, [values[3] - values[8]], labels=["behind the ear"])
+    np.testing.assert_allclose(spans_of(events, "combined"), TRUTH[1:], atol=2)
+    assert row["warning"] == "as_recorded"
+
+
+def test_order_and_spelling_of_channels_change_nothing(tmp_path):
+    values, order = simulated_eeg(700, SEIZURES), np.random.default_rng(0).permutation(len(ELECTRODES))
+    labels = [f"EEG {ELECTRODES[index].replace('T7', 'T3').upper()}-LE" for index in order]
+    plain, shuffled = screen(tmp_path / "a", values)[1], screen(tmp_path / "b", values[order], labels=labels)[1]
+    assert [event | {"patient": ""} for event in shuffled] == [event | {"patient": ""} for event in plain]
+
+
+@pytest.mark.parametrize("kind", IMITATORS)
+def test_sleep_and_artefacts_raise_nothing_and_hide_no_seizure(tmp_path, kind):
+    lasting_s = {"deep_sleep": 900, "light_sleep": 900, "arousal": 15}.get(kind, 60)
+    episodes = [Episode(kind, 300, lasting_s), Episode("focal", 800, 40, "T7")]
+    row, events = screen(tmp_path, simulated_eeg(1500, episodes, seed=11))
+    np.testing.assert_allclose(spans_of(events, "combined"), [(800, 840)], atol=4)
+    assert "possible_seizure" not in row["warning"]
+
+
+@pytest.mark.parametrize("kind", ["generalised", "focal"])
+def test_a_45_minute_seizure_is_found_along_its_length(tmp_path, kind):
+    simulate(tmp_path / "a.edf", 4 * 3600, [Episode(kind, 5000, 2700)], rate_hz=100, ecg=False)
+    (row,), events = screened(tmp_path / "a.edf", tmp_path / "out", "--no-store")
+    np.testing.assert_allclose(spans_of(events, "combined"), [(5000, 7700)], atol=3)
+    assert row["status_criteria"] == "true"
+
+
+@pytest.mark.parametrize("seconds", [40, 1200])
+def test_seizure_from_end_to_end_is_no_all_clear(tmp_path, seconds):
+    row, _ = screen(tmp_path, simulated_eeg(seconds, [Episode("generalised", 0, seconds)]))
+    assert "possible_seizure" in row["warning"]
+    assert ("short" in row["warning"]) == (seconds == 40)
+
+
+def unreadable(kind, values):
+    t, rng = np.arange(values.shape[1]) / 256, np.random.default_rng(0)
+    sizes = np.linspace(-1, 1, len(values))[:, None]
+    return {
+        "stuck": np.full(values.shape, 9999.0),
+        "offset": 900 * sizes + 0 * t,
+        "hiss": rng.normal(0, 1.5, values.shape),
+        "pulses": 100 * sizes * np.sign(np.sin(2 * np.pi * 3 * t + 0.01)),
+        "tone": 500 * sizes * np.sin(2 * np.pi * 5 * t),
+        "gross": np.repeat(rng.normal(0, 2500, (len(values), len(t) // 16)), 16, axis=1),
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    "kind", ["disconnection", "flat", "calibration", "stuck", "offset", "hiss", "pulses", "tone", "gross"]
+)
+def test_unusable_signal_raises_nothing_and_is_not_analysed(tmp_path, kind):
+    """It fills most of the recording, so the seizure would be lost if it entered the background."""
+    simulated = kind in ("disconnection", "flat", "calibration")
+    values = simulated_eeg(1800, [Episode("generalised", 1600, 30)] + ([Episode(kind, 200, 1200)] if simulated else []))
+    if not simulated:
+        values[:, 200 * 256 : 1400 * 256] = unreadable(kind, values[:, 200 * 256 : 1400 * 256])
+    row, events = screen(tmp_path, values)
+    for detector in ("combined", "covariance", "morphology"):
+        np.testing.assert_allclose(spans_of(events, detector), [(1600, 1630)], atol=2)
+    assert 585 <= float(row["analysed_s"]) <= 598
+    assert "partly_analysed" in row["warning"]
+
+
+def test_a_dead_electrode_costs_only_its_channels(tmp_path):
+    values = simulated_eeg(700, SEIZURES)
+    values[ELECTRODES.index("P3"), 100 * 256 :] = 2000
+    row, events = screen(tmp_path, values)
+    np.testing.assert_allclose(spans_of(events, "combined"), TRUTH, atol=2)
+    assert (row["analysed_s"], row["warning"]) == ("700", "channels_unusable")
+    assert "C3-P3, P3-O1" in row["notes"]
+
+
+def test_a_huge_clipped_seizure_is_analysed_and_marked(tmp_path):
+    values = simulated_eeg(700, SEIZURES[1:])
+    values[:, 500 * 256 : 520 * 256] *= 40
+    row, events = screen(tmp_path, values)
+    np.testing.assert_allclose(spans_of(events, "combined"), TRUTH[1:], atol=3)
+    assert (row["analysed_s"], row["warning"]) == ("700", "clipped")
+
+
+def test_the_network_equals_plain_numpy():
+    rng, network = np.random.default_rng(0), CombinedModel.load(SHIPPED).network
+    measures = rng.normal(size=(431, len(MEASURES), 19)).astype(np.float32)
+    usable, baselines = rng.random((431, 19)) > 0.2, rng.normal(size=(8, len(LEVELS), 19)).astype(np.float32)
+    usable[100:150, 3] = False
+    stretch = Stretch(np.where(usable[:, None], measures, np.nan), usable, baselines, np.arange(431) // 60, ELECTRODES)
+    found = network.evidence(stretch)
+    for second, channel in (
+        np.argwhere(usable)[rng.choice(usable.sum(), 60)].tolist() + np.argwhere(usable)[[0, -1]].tolist()
+    ):
+        inputs = []
+        for term, start, stop in WINDOWS:
+            name, _, base = term.partition(" over ")
+            series = measures[:, MEASURES.index(name), channel]
+            if base:
+                floor = baselines[stretch.baseline_rows, MEASURES.index(name), channel]
+                rms = measures[:, MEASURES.index("rms"), channel]
+                series = series - rms if base == "rms" else np.clip(series - floor, -2.5, 2.5)
+            near = [at for at in range(second + start, second + stop + 1) if 0 <= at < 431 and usable[at, channel]]
+            inputs.append(series[near or [second]].mean())
+            if cap := CAPS.get((term, start, stop)):
+                inputs[-1] = min(inputs[-1], inputs[WINDOWS.index(cap[0])] + cap[1])
+        hidden = np.maximum(np.array([*inputs, *stretch.places[channel]]) @ network.hidden + network.bias, 0)
+        np.testing.assert_allclose(found[:, second, channel], hidden @ network.output + network.offset, atol=2e-3)
+
+
+def test_hysteresis_in_the_score_equals_two_thresholds():
+    score = np.cumsum(np.random.default_rng(0).normal(size=2000)).astype(np.float32) % 9
+    score[700] = np.nan
+    for threshold in (3, 7):
+        expected = [(a, b) for a, b in spans.runs(score > threshold - 1.5).tolist() if score[a:b].max() > threshold]
+        assert list(map(tuple, spans.runs(hysteresis(score, 1.5) > threshold).tolist())) == expected
+
+
+def test_the_fits_gradients_equal_finite_differences():
+    rng = np.random.default_rng(0)
+    weights = [rng.normal(0, 0.3, shape) for shape in ((5, 4), (4,), (4, 2), (2,))]
+    usable, seizure = np.array([[True, True, False], [True, True, True]]), np.array([True, False])
+    inputs = rng.normal(size=(5, 5))
+
+    def loss():
+        out = np.maximum(inputs @ weights[0] + weights[1], 0) @ weights[2] + weights[3]
+        pooled = np.array([np.log(np.exp(part[:, 0]).mean()) + part[:, 1].mean() for part in (out[:2], out[2:])])
+        chance = 1 / (1 + np.exp(-pooled))
+        return -np.log([0.8 * chance[0] + 0.2, 1 - chance[1]]).mean()
+
+    for each, gradient in zip(weights, gradients(weights, inputs, usable, seizure), strict=True):
+        for index in np.ndindex(each.shape):
+            before = loss()
+            each[index] += 1e-7
+            assert (loss() - before) / 1e-7 == pytest.approx(gradient[index], abs=1e-5)
+            each[index] -= 1e-7
+
+
+def test_the_shipped_weights_are_plain_data_with_credit_and_other_files_are_refused(simulated, tmp_path, capsys):
+    shipped = json.loads(SHIPPED.read_text())
+    assert shipped["inputs"] == INPUTS
+    assert "CHB-MIT" in shipped["fitted_to"]["data"][0]
+    (tmp_path / "w.json").write_text(json.dumps(shipped | {"hidden": shipped["hidden"][1:]}))
+    assert run("screen", simulated, "-o", tmp_path / "out", "--combined-weights", tmp_path / "w.json") != 0
+    assert "w.json" in capsys.readouterr().err

@@ -1,0 +1,106 @@
+"""The kernels against plain NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+from ltm.kernels import spectra
+from ltm.kernels.filters import high_pass, low_pass
+from ltm.kernels.lanes import side_by_side, to_bundles
+from ltm.kernels.levels import digital_levels
+from ltm.kernels.order import quantiles, running_median
+from ltm.kernels.sliding import sliding_covariance, sliding_morphology
+
+seeds, channel_counts = st.integers(0, 2**32 - 1), st.integers(1, 35)
+
+
+def noise(seed, *shape):
+    return np.random.default_rng(seed).normal(5, 30, shape).astype(np.float32)
+
+
+def windows(values, starts, length):
+    return np.array([values[:, start : start + length] for start in starts], float)
+
+
+@given(seeds, channel_counts, st.integers(20, 600), st.floats(1, 700))
+def test_sliding_covariance_is_the_mean_log_envelope(seed, channels, length, step):
+    values, cycles = noise(seed, channels, 1500), (0.02, 0.031, 0.04)
+    starts = np.arange(0, 1500 - length + 1, step).astype(int)
+    plain = windows(values, starts, length)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(length), cycles))
+    expected = np.log(np.abs((plain - plain.mean(axis=2, keepdims=True)) @ waves) / length).mean(axis=2)
+    found = side_by_side(sliding_covariance(to_bundles(values), starts, length, cycles))[:, :channels]
+    np.testing.assert_allclose(found, expected, atol=2e-3)
+
+
+@given(seeds, channel_counts, st.integers(20, 600), st.floats(1, 700))
+def test_sliding_morphology_is_range_turns_and_curvature(seed, channels, length, step):
+    values = noise(seed, channels, 1500)
+    starts = np.arange(0, 1500 - length + 1, step).astype(int)
+    plain = windows(values, starts, length)
+    slopes = np.diff(plain)
+    expected = [
+        np.ptp(plain, axis=2),
+        (slopes[..., 1:] * slopes[..., :-1] < 0).sum(axis=2),
+        np.abs(np.diff(slopes)).sum(axis=2),
+    ]
+    found = side_by_side(sliding_morphology(to_bundles(values), starts, length))[..., :channels]
+    np.testing.assert_allclose(found, np.stack(expected, axis=1), rtol=1e-5)
+
+
+@given(seeds, channel_counts, st.integers(1, 7))
+def test_the_spectrum_is_a_hann_periodogram(seed, channels, count):
+    values = noise(seed, channels, 128 * count + 140)
+    power, measures = (
+        side_by_side(each)[..., :channels] for each in spectra.second_spectra(to_bundles(values), 12, count)
+    )
+    plain = windows(values, 12 + 128 * np.arange(count), 256)
+    expected = signal.periodogram(plain, 128, "hann", detrend=False)[1].swapaxes(1, 2)[:, : spectra.BINS] / 2
+    np.testing.assert_allclose(power[:, 1:], expected[:, 1:], rtol=1e-3, atol=1e-3)
+    bands = np.add.reduceat(expected, spectra.BAND_EDGES[:-1], axis=1).swapaxes(0, 1)
+    np.testing.assert_allclose(measures[: spectra.BANDS], bands, rtol=1e-3)
+
+
+@pytest.mark.parametrize("hz", [2.0, 3.2, 7.1, 18.0])
+def test_the_spectral_features_find_a_rhythm_and_its_frequency(hz):
+    t = np.arange(128 * 8) / 128
+    values = np.array([100 * np.sin(2 * np.pi * hz * t), np.zeros(len(t))]) + noise(0, 2, len(t)) / 5
+    measures = side_by_side(spectra.second_spectra(to_bundles(values), 0, 6)[1])
+    np.testing.assert_allclose(measures[spectra.PEAK_BIN, :, 0] / 2, hz, atol=0.15)
+    assert measures[spectra.RHYTHM, :, 0].min() > 0.75 > 0.5 > measures[spectra.RHYTHM, :, 1].max()
+
+
+@pytest.mark.parametrize("rate", [200, 256, 1000])
+def test_the_filters_are_scipys(rate):
+    def response(sections):
+        return signal.freqz_sos(sections, np.arange(0.1, 70), fs=rate)[1]
+
+    notches = [np.hstack(signal.iirnotch(hz, hz / 8, rate)) for hz in (50, 60)]
+    expected = response(np.vstack([signal.butter(4, 40, fs=rate, output="sos"), *notches]))
+    np.testing.assert_allclose(response(np.insert(low_pass(40, rate), 3, 1, axis=1)), expected, atol=1e-4)
+    expected = response(signal.butter(2, 0.5, "high", fs=rate, output="sos"))
+    np.testing.assert_allclose(response(np.insert(high_pass(0.5, rate), 3, 1, axis=1)), expected, atol=2e-2)
+
+
+@given(seeds, st.sampled_from([np.int16, np.float32]))
+def test_digital_levels(seed, dtype):
+    values = noise(seed, 3, 300).round().clip(-40, 40).astype(dtype)
+    found = digital_levels(values, np.array([2, 0]), np.array([[-40, 40]] * 2, dtype), np.array([0, 100, 300]))
+    piece = values[[2, 0], 100:]
+    expected = [np.ptp(piece, axis=1), (np.diff(piece)[:, :192] == 0).mean(axis=1), (np.abs(piece) == 40).mean(axis=1)]
+    np.testing.assert_allclose(found[:3, 1], expected, rtol=1e-6)
+
+
+@given(seeds, st.integers(1, 9))
+def test_order_statistics_leave_out_nan(seed, reach):
+    values = noise(seed, 80, 2).round(-1)
+    inner = slice(reach, -reach)
+    np.testing.assert_array_equal(
+        running_median(values, reach)[inner], ndimage.median_filter(values, (2 * reach + 1, 1))[inner]
+    )
+    values[30:33] = np.nan
+    apart = np.vstack([running_median(values[:30], reach), values[30:33], running_median(values[33:], reach)])
+    np.testing.assert_array_equal(running_median(values, reach), apart)
+    np.testing.assert_allclose(quantiles(values, 0.1, 0.5), np.nanquantile(values, [0.1, 0.5], axis=0), atol=1e-4)

@@ -1,0 +1,263 @@
+import base64
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from support import ELECTRODES, run, screened, simulated_eeg, spans_of, unavailable, write_edf, write_with_gaps
+
+from ltm import Settings, extras, screen, spans
+from ltm.detectors.fitted.model import load_model, save_model
+from ltm.errors import UsageError
+from ltm.results.recording import StoredRecording
+from ltm.simulation.recording import Episode, simulate
+from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.results import ResultsFolder
+from ltm.training.examples import Example, folds_by_patient, folds_by_seizure
+from ltm.training.fitting import fit_model
+from ltm.training.labelled import find_labelled
+from ltm.training.train import measure
+
+DETECTORS = ("hybrid", "knn", "filterbank")
+SEIZURES = [Episode("focal", onset_s, 30, "T7") for onset_s in (60, 200, 340)]
+LATER = [Episode("focal", 100, 40, "T7")]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """train/ann has three seizures, and models are fitted to it; later/ann has one more."""
+    if not all(map(find_spec, ("sklearn", "imblearn", "gudhi"))):
+        unavailable("the learn extra is not installed")
+    folder = tmp_path_factory.mktemp("train")
+    simulate(folder / "train/ann/night.edf", 420, SEIZURES, seed=1)
+    simulate(folder / "later/ann/day.edf", 320, LATER, seed=2)
+    for name in DETECTORS:
+        assert run("train", folder / "train", "--detector", name, "-o", folder / name) == 0
+    return folder
+
+
+def scores_in(folder, detector):
+    results = ResultsFolder.open(folder)
+    (entry,) = results.entries()
+    return StoredRecording(results, entry, results.record(entry.recording)).score(detector)
+
+
+def assert_finds(events, detector, seizure=(100, 140)):
+    (found,) = spans_of(events, detector)
+    assert found == pytest.approx(seizure, abs=6)
+
+
+def refusal(capsys, *arguments):
+    capsys.readouterr()
+    assert run(*arguments) == 2
+    return capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", DETECTORS)
+def test_a_model_alone_runs_its_detector_first_and_finds_a_new_seizure(folder, tmp_path, name):
+    (row,), events = screened(folder / "later", tmp_path, "--model", folder / name)
+    assert (row["detector"], row["alpha"]) == (name, "")
+    assert not {"no_ecg", "other_patient"} & set(row["warning"].split(";"))
+    assert_finds(events, name)
+    about = load_model(folder / name).about
+    assert (about["fitted_to"][0]["seizures"], about["cross_validation"]["by"]) == (3, "seizure")
+    assert about["cross_validation"]["f1"] > 0.8
+    _, events = screened(folder / "later", tmp_path, "--model", folder / name, "--threshold", 1)
+    assert not spans_of(events, name)
+
+
+@pytest.mark.parametrize("name", DETECTORS)
+def test_a_saved_model_gives_a_screening_the_scores_of_the_fitted_one(folder, tmp_path, name):
+    method, recordings = load_model(folder / name).method, find_labelled([folder], [], Settings())[0]
+    later, earlier = measure(method, recordings, tmp_path / "features", pytest.fail)
+    model = fit_model(method, folds_by_seizure([earlier]))
+    save_model(model, tmp_path / "model")
+    screen(folder / "later", tmp_path / "results", Settings(detectors=(name,), models=(tmp_path / "model",)))
+    scores, grid = scores_in(tmp_path / "results", name)
+    np.testing.assert_allclose(scores, model.classifier.score(later.rows(method, 0, grid.count)), atol=1e-6)
+    assert np.ptp(scores) > 0.5
+
+
+@pytest.mark.parametrize("name", DETECTORS)
+def test_gaps_and_flat_signal_have_no_score_and_a_dead_channel_costs_no_seizure(folder, tmp_path, name):
+    eeg = simulated_eeg(700, [Episode("flat", 200, 50), Episode("focal", 560, 40, "T7")], rate=200, seed=3)
+    eeg[[ELECTRODES.index("Cz"), ELECTRODES.index("Pz")]] = 0
+    path = write_with_gaps(tmp_path / "ann/a.edf", eeg, [(0, 400), (420, 300)], rate=200)
+    (row,), events = screened(path, tmp_path / "results", "--detector", name, "--model", folder / name)
+    scores, grid = scores_in(tmp_path / "results", name)
+    assert np.isnan(scores[slice(*grid.within(200, 250))]).all()
+    assert np.isnan(scores[slice(*grid.within(400, 420))]).all()
+    assert 625 < float(row["analysed_s"]) <= 650
+    assert spans.total(spans.intersect(spans_of(events, name), [(580, 620)])) > 30
+    assert ("no_ecg" in row["warning"]) == (name == "knn")
+
+
+def test_knn_hears_the_ecg(folder, tmp_path):
+    """Only the heart shows these seizures."""
+    from ltm.simulation.recording import blocks
+
+    for name, episodes, seed in (("night", SEIZURES, 1), ("day", LATER, 2)):
+        ecg = np.hstack(list(blocks(420, episodes, 256, seed, ecg=True)))[-1]
+        write_edf(tmp_path / f"ann/{name}.edf", [simulated_eeg(420, seed=seed)[0], ecg], labels=["Cz", "ECG"])
+    shutil.copy(folder / "train/ann/night_events.tsv", tmp_path / "ann")
+    assert run("train", tmp_path / "ann", "--detector", "knn", "-o", tmp_path / "model") == 0
+    (row,), events = screened(tmp_path / "ann/day.edf", tmp_path / "results", "--model", tmp_path / "model")
+    assert_finds(events, "knn")
+    assert "no_ecg" not in row["warning"]
+
+
+def test_the_warning_of_another_patient_follows_the_patient(folder, tmp_path):
+    for name, pattern, warned in [
+        ("filterbank", "ann", False),
+        ("filterbank", "later", True),
+        ("hybrid", "later", False),
+    ]:
+        (row,), _ = screened(
+            folder / "later", tmp_path, "--model", folder / name, "--patient-pattern", f"/({pattern})/"
+        )
+        assert ("other_patient" in row["warning"]) == warned
+
+
+def test_missing_channels_are_named_in_screening_and_in_training(folder, tmp_path, capsys):
+    labels = [name for name in ELECTRODES if name != "O1"]
+    path = write_edf(tmp_path / "ann/a.edf", simulated_eeg(30)[:18], labels=labels)
+    path.with_name("a_events.tsv").write_text("onset\tduration\teventType\n5\t10\tsz\n")
+    (row,), _ = screened(path, tmp_path / "results", "--model", folder / "hybrid")
+    assert (row["status"], row["events"]) == ("skipped", "")
+    assert "P7-O1, P3-O1" in row["reason"]
+    (row,), _ = screened(
+        path, tmp_path / "results", "--detector", "covariance", "--detector", "hybrid", "--model", folder / "hybrid"
+    )
+    assert row["status"] == "screened" and "detector_skipped" in row["warning"] and "P7-O1, P3-O1" in row["notes"]
+    assert "P7-O1, P3-O1" in refusal(
+        capsys, "train", folder / "later", path, "--detector", "hybrid", "-o", tmp_path / "m"
+    )
+
+
+def test_hybrid_is_validated_by_patient_and_a_bad_file_does_not_stop_it(folder, tmp_path, capsys):
+    shutil.copytree(folder / "later/ann", tmp_path / "bob")
+    shutil.copytree(folder / "later/ann", tmp_path / "bob again")
+    (tmp_path / "bob/broken.edf").write_text("<html>")
+    options = "--detector", "hybrid", "--epoch", 3, "--no-topology", "--ica", "-o", tmp_path / "model"
+    assert run("train", folder / "train", tmp_path, *options) == 1
+    out, err = capsys.readouterr()
+    model = load_model(tmp_path / "model")
+    assert [fold["held_out"] for fold in model.about["cross_validation"]["folds"]] == ["ann", "bob"]
+    assert (model.method.epoch_s, model.method.topology, model.method.ica) == (3, False, True)
+    assert sum(model.about["importance"]["by_kind"].values()) == pytest.approx(1, abs=1e-3)
+    assert "2 used, 1 skipped, 1 failed" in out and "broken.edf: failed" in err and "is a copy of" in err
+
+
+def test_decisions_are_labels_and_unreviewed_time_is_not(folder, tmp_path, capsys):
+    results = tmp_path / "results"
+    _, events = screened(folder / "train", results, "--detector", "filterbank", "--model", folder / "filterbank")
+    train = "train", results, "--detector", "knn", "-o", tmp_path / "model"
+    assert "confirmed or rejected" in refusal(capsys, *train)
+    recording = events[0]["recording"]
+    blank = Decision(recording=recording, fingerprint=ResultsFolder.open(results).record(recording).fingerprint)
+
+    def decide(verdict, start_s, stop_s):
+        DecisionLog(results).add(replace(blank, onset_s=start_s, duration_s=stop_s - start_s, verdict=verdict))
+
+    first, second, third = spans_of(events, "filterbank")
+    decide("confirmed", *first)
+    decide("confirmed", *second)
+    assert "one class only" in refusal(capsys, *train)
+    decide("rejected", 130, 160)
+    assert run(*train) == 0
+    assert load_model(tmp_path / "model").about["fitted_to"][0]["background_s"] == 30
+    decide("confirmed", *third)
+    assert run("train", folder / "train", "--labels", *train[1:]) == 0
+    (fitted_to,) = load_model(tmp_path / "model").about["fitted_to"]
+    assert (fitted_to["labels"], fitted_to["seizures"]) == ("decisions", 3) and fitted_to["background_s"] > 100
+    assert_finds(screened(folder / "later", tmp_path / "later", "--model", tmp_path / "model")[1], "knn")
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("100\t40\tsz", "too few seizures"), ("0\t320\tbckg", "one class only"), ("0\t320\tsz", "one class only"),
+     ("9\t1\tsz\n50\t1\tsz", "usable windows of seizure"), ("900\t10\tsz", "outside the recording")],
+)  # fmt: skip
+def test_labels_that_cannot_make_a_model_are_refused(folder, tmp_path, capsys, rows, message):
+    (tmp_path / "marks.tsv").write_text(f"onset\tduration\teventType\n{rows}\n")
+    options = "--labels", tmp_path / "marks.tsv", "--detector", "filterbank", "-o", tmp_path / "model"
+    assert message in refusal(capsys, "train", folder / "later", *options)
+    assert not (tmp_path / "model").exists()
+
+
+def test_wrong_usage_is_refused_before_any_work(folder, tmp_path, capsys, monkeypatch):
+    train, screening = ("train", folder / "train", "--detector"), ("screen", folder / "later", "-o", tmp_path / "r")
+    assert "is not a model" in refusal(capsys, *train, "knn", "-o", folder / "train/ann/night.edf")
+    assert "hybrid alone" in refusal(capsys, *train, "knn", "--ica", "-o", tmp_path / "m")
+    assert "an epoch lasts" in refusal(capsys, *train, "hybrid", "--epoch", 1, "-o", tmp_path / "m")
+    assert "is for knn" in refusal(capsys, *screening, "--detector", "hybrid", "--model", folder / "knn")
+    assert "add --detector knn" in refusal(capsys, *screening, "--detector", "covariance", "--model", folder / "knn")
+    assert "cannot be read" in refusal(capsys, *screening, "--model", tmp_path / "none")
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
+    for arguments in (*train, "filterbank", "-o", tmp_path / "m"), (*screening, "--model", folder / "hybrid"):
+        (line,) = refusal(capsys, *arguments).splitlines()
+        assert line.endswith("pip install 'ltm[learn]'")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_damaged_or_foreign_model_is_refused(folder, tmp_path):
+    text = (folder / "hybrid").read_text()
+    saved = json.loads(text)
+    zeros = base64.b64encode(bytes(4 * saved["arrays"]["share"]["shape"][0])).decode()
+    for content, message in [
+        (pickle.dumps(saved), "not a model"),
+        (text[:-50].encode(), "not a model"),
+        (saved | {"ltm_model_version": 2}, "later ltm"),
+        (saved | {"threshold": None}, "damaged"),
+        (saved | {"settings": {"epoch_s": 10}}, "damaged"),
+        (saved | {"arrays": saved["arrays"] | {"share": saved["arrays"]["share"] | {"base64": zeros}}}, "damaged"),
+    ]:
+        (tmp_path / "model").write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
+        with pytest.raises(UsageError, match=message):
+            load_model(tmp_path / "model")
+    model = load_model(folder / "hybrid")
+    circular = replace(model.classifier, left=np.zeros_like(model.classifier.left))
+    save_model(replace(model, classifier=circular), tmp_path / "model")
+    with pytest.raises(UsageError, match="damaged"):
+        load_model(tmp_path / "model")
+
+
+def test_folds_share_no_time_and_a_background_clip_stays_with_its_seizure():
+    def example(name, seizures, patient="ann"):
+        return Example(name, patient, None, None, None, seizures, spans.subtract([(0, 100)], seizures))
+
+    clips = [example("a_sz1_after.edf", []), example("a_sz10.edf", [(0, 9)]), example("a_sz1.edf", [(0, 9)])]
+    folds = folds_by_seizure([*clips, example("b.edf", [(10, 20), (60, 70)])])
+    assert [[(each.name, each.labelled) for each in fold] for fold in folds] == [
+        [("a_sz10.edf", [(0, 100)])],
+        [("a_sz1.edf", [(0, 100)]), ("a_sz1_after.edf", [(0, 100)])],
+        [("b.edf", [(0, 40)])],
+        [("b.edf", [(40, 100)])],
+    ]
+    folds = folds_by_patient([*clips, example("b.edf", [(10, 20)], "bob"), example("c.edf", [], "cy")])
+    assert [{each.patient for each in fold} for fold in folds] == [{"ann", "cy"}, {"bob"}]
+
+
+def test_models_run_on_a_cluster_as_they_do_locally(folder, tmp_path):
+    from distributed import Client
+
+    settings = Settings(models=tuple(folder / name for name in DETECTORS), heart_rate=True)
+    local = screen(folder / "later", tmp_path / "local", settings).events()
+    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+        remote = screen(folder / "later", tmp_path / "remote", settings, client=client).events()
+    assert remote.equals(local)
+    assert set(DETECTORS) <= set(local.detector)
+
+
+def test_screening_without_hybrid_imports_none_of_the_extra(folder, tmp_path):
+    program = "import sys; from ltm.cli import main; assert main(sys.argv[1:]) == 0; print(*sys.modules)"
+    models = "--model", folder / "knn", "--model", folder / "filterbank", "--heart-rate"
+    command = [sys.executable, "-c", program, "screen", folder / "later", "-o", tmp_path, *models]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "ltm.detectors.fitted.detector" in loaded
+    assert not {"sklearn", "imblearn", "gudhi", "mne", "scipy.signal"} & set(loaded)

@@ -1,0 +1,117 @@
+"""Measure ltm's speed and memory; docs/speed.md has the method and the figures.
+
+    python workflows/benchmarks/run.py [CASE...] [--work FOLDER]
+
+Needs the shared recordings (../shared or $LTM_SHARED), two idle cores, 10 GB of memory for MNE's side, 40 GB of
+disk, and Chromium for `review`.
+"""
+
+import argparse
+import csv
+import logging
+import sys
+import tempfile
+from pathlib import Path
+
+from data import DAY_S, Tape, day_file
+from measure import LTM, measure, median, screen
+from review import review
+from stages import stages
+
+MNE = "import mne, sys; mne.io.read_raw_edf(sys.argv[1], preload=True).filter(0.5, 40)"
+
+
+def repeated(source: Path, work: Path, *options: object, times: int = 3):
+    return median([screen(source, work / "results", *options) for _ in range(times)])
+
+
+def day(work: Path) -> None:
+    """24 h × 23 channels × 256 Hz against MNE's load and filter, in three alternating runs."""
+    path = day_file(work)
+    screen(path, work / "results")  # warms numba's cache and the file's pages
+    runs = [(screen(path, work / "results"), measure([sys.executable, "-c", MNE, path])) for _ in range(3)]
+    for ours, theirs in runs:
+        print(f"  ltm {ours}    MNE {theirs}")
+    ours, theirs = (median(costs) for costs in zip(*runs, strict=True))
+    print(f"  medians: {ours.wall_s / theirs.wall_s:.3f} of its wall time, {ours.user_s / theirs.user_s:.3f} user")
+
+
+def workers(work: Path) -> None:
+    """One worker against two, and against a local cluster of two processes; start-up aside."""
+    from distributed import LocalCluster
+
+    path, results = day_file(work), work / "results"
+    start_up = repeated(Tape(work).write(work / "tiny/tiny.edf", 10), work).wall_s
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        places = ("--workers", 1), ("--workers", 2), ("--scheduler", cluster.scheduler_address)
+        screen(path, results, *places[2])  # the workers' imports are part of the cluster's start
+        runs = [[screen(path, results, *place) for place in places] for _ in range(3)]
+    one, two, spread = (median(costs).wall_s for costs in zip(*runs, strict=True))
+    print(f"  one {one:.2f} s, two {two:.2f} s, start-up {start_up:.2f} s")
+    print(f"  two are {(one - start_up) / (two - start_up):.2f} times as fast, start-up aside")
+    print(f"  cluster {spread:.2f} s: {spread / two:.2f} times as long as two")
+
+
+def startup(work: Path) -> None:
+    """`--help` and `info`, and what compiling adds to the first run ever."""
+    for arguments in (["--help"], ["info", day_file(work)]):
+        print(f"  {arguments[0]:<7}{median([measure([*LTM, *arguments]) for _ in range(5)])}")
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (screen(day_file(work), work / "results", NUMBA_CACHE_DIR=cache) for _ in range(2))
+    print(f"  first run {first}: {first.wall_s - second.wall_s:.1f} s more than the second")
+
+
+def shapes(work: Path) -> None:
+    """Time per sample against the day's: hourly files, 64 channels at 1,024 Hz, and EDF+D with 100 gaps."""
+    tape = Tape(work)
+    for hour in range(24):
+        tape.write(work / f"hourly/{hour:02}.edf", 3600, hour * 3600)
+    cases = {
+        "day": (day_file(work), 1.0),
+        "hourly": (work / "hourly", 1.0),
+        "wide": (Tape(work, 64, 1024).write(work / "wide/wide.edf", 3 * 3600), 3 * 64 * 1024 / (24 * 23 * 256)),
+        "gaps": (tape.write(work / "gaps/gaps.edf", DAY_S, gaps=range(855, DAY_S, 855)[:100]), 1.0),
+    }
+    costs = {name: repeated(source, work) for name, (source, _) in cases.items()}
+    for name, cost in costs.items():
+        print(f"  {name:<7}{cost}  {cost.wall_s / cases[name][1] / costs['day'].wall_s:.2f} per sample")
+
+
+def length(work: Path) -> None:
+    """Ten days against one, and the room that a day's results take."""
+    one = repeated(day_file(work), work)
+    with (work / "results/recordings.csv").open(encoding="utf-8-sig") as file:
+        print(f"  1 day   {one}  {next(csv.DictReader(file))['events']} events")
+    for part in ("signals.zarr", "features", "scores"):
+        size = sum(each.stat().st_size for each in (work / "results").glob(f"recordings/*/{part}/**/*"))
+        print(f"    {part} {size / 1e6:.0f} MB")
+    ten = repeated(Tape(work).write(work / "ten/ten.edf", 10 * DAY_S), work, times=1)
+    print(f"  10 days {ten}  {ten.wall_s / one.wall_s:.1f} times as long")
+
+
+def archive(work: Path) -> None:
+    """2,000 files of a minute against 200, and a second run over them."""
+    tape = Tape(work)
+    for index in range(2000):
+        tape.write(work / f"archive/{index // 200}/patient{index // 10}/{index}.edf", 60, 60 * index)
+    few, many = (repeated(work / folder, work, times=1) for folder in ("archive/0", "archive"))
+    again = screen(work / "archive", work / "results", fresh=False)
+    print(f"  200    {few}\n  2,000  {many}  {many.wall_s / few.wall_s:.1f} times as long")
+    print(f"  again  {again}  {again.wall_s / many.wall_s:.3f} of the first")
+    print(f"  report {(work / 'results/report.html').stat().st_size / 1e6:.0f} MB")
+
+
+CASES = {case.__name__: case for case in (day, stages, workers, startup, shapes, length, archive, review)}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"{', '.join(CASES)} (default: all)")
+    parser.add_argument("--work", type=Path, default=Path("build/benchmark"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"unknown case {unknown.pop()}")
+    for name in arguments.cases or CASES:
+        print(f"{name}: {CASES[name].__doc__}", flush=True)
+        CASES[name](arguments.work.absolute())

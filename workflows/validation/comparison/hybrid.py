@@ -1,0 +1,53 @@
+"""`hybrid`, leaving one person out over the chb* people of `spliced`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from statistics import mean
+
+from comparison.common import FIGURES, Study, by_person, figures, tally
+from ltm.detectors.fitted.methods import Hybrid
+from ltm.spans import Span
+from ltm.store.files import read_json, write_json
+from ltm.store.layout import digest
+from ltm.training.examples import folds_by_patient
+from ltm.training.fitting import fit_model
+from ltm.training.validation import detected_spans
+
+# The default features were chosen by how they did on these people.
+DESIGNED_ON = ("chb01", "chb04", "chb06", "chb10", "chb13", "chb17", "chb22")
+VARIANTS = {
+    "default": Hybrid(),
+    "without topology": Hybrid(topology=False),
+    "with ICA": Hybrid(ica=True),
+    "with ICA, without topology": Hybrid(ica=True, topology=False),
+    "epochs of 2 s": Hybrid(epoch_s=2),
+    "published features": Hybrid(published=True),
+    "published features, without topology": Hybrid(published=True, topology=False),
+    "published features, with ICA": Hybrid(published=True, ica=True),
+}
+
+
+def held_out_events(study: Study, method: Hybrid) -> dict[str, list[Span]]:
+    """By source: the events that a model fitted to all other people finds."""
+    kept = study.work / f"hybrid-{digest(repr(method), str(study.cohorts))}.json"
+    if not kept.exists():
+        # One extraction serves the variants with and without topology.
+        folds = folds_by_patient(study.examples(replace(method, topology=True), study.recordings("spliced", "chb*")))
+        events = {}
+        for fold in folds:
+            model = fit_model(method, [other for other in folds if other is not fold], study.workers or 1)
+            events |= {example.name: detected_spans(model, example) for example in fold}
+        write_json(kept, events)
+    return read_json(kept)
+
+
+def hybrid(study: Study) -> Iterator[str]:
+    yield f"| Variant | {FIGURES} | F1, the other seven |"
+    recordings = study.recordings("spliced", "chb*")
+    for name, method in VARIANTS.items():
+        events = held_out_events(study, method)
+        tallies = [(each.entry.patient, tally(events.get(each.entry.source, []), each)) for each in recordings]
+        others = by_person(pair for pair in tallies if pair[0] not in DESIGNED_ON)
+        yield f"| {name} | {figures(tallies)} | {mean(each.f1 for each in others):.2f} |"
+    skipped = [each.entry.name for each in recordings if each.entry.source not in events]
+    yield f"Skipped, with their seizures counted as missed: {', '.join(skipped) or 'none'}"
