@@ -66,6 +66,7 @@ def traces(values: np.ndarray, start_s: float, names: Sequence[str], unit: str) 
         yticks=list(range(len(names))),
         yformatter=text_ticks(names),
         invert_yaxis=True,
+        shared_axes=False,  # beside a day's timeline, a page would shrink to a line
     )
 
 

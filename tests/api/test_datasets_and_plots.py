@@ -56,7 +56,7 @@ def test_plots_compose_and_show_in_a_browser(simulated, results, tmp_path):
         + ltm.plots.timeline(log_y, threshold=ltm.threshold(log_y))
         + ltm.plots.burden(results)
         + ltm.plots.spectrogram(results)
-        + ltm.plots.eeg(results, 310).opts(shared_axes=False)
+        + ltm.plots.eeg(results, 310)
         + ltm.plots.persistence(results, 320)
     )
     hv.save(plots.cols(1), tmp_path / "plots.html", resources="inline")
