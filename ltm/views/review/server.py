@@ -55,7 +55,8 @@ def serve(
         check_unused_sessions_milliseconds=2000,  # so that an upload goes soon after its tab
         **login,
     )
-    signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
+    for stop in (signal.SIGINT, signal.SIGTERM):  # whether Panel handles Ctrl-C itself depends on its version
+        signal.signal(stop, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
     server.start()
     server.io_loop.add_callback(on_ready, f"http://{host}:{port}/")
     server.io_loop.start()
