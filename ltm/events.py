@@ -8,6 +8,7 @@ import numpy as np
 from ltm.spans import Span
 
 SEIZURE = "seizure"  # the one kind of event or decision that counts as burden
+POSSIBLE_SEIZURE = "possible_seizure"
 SEIZURE_S = 10.0  # ACNS 2021: anything shorter is not an electrographic seizure
 
 
@@ -58,7 +59,7 @@ class Event:
     duration_s: float
     score: float = 0.0  # ranks the events of one detector
     channels: tuple[str, ...] = ()  # those that lead at onset, strongest first
-    side: str = ""  # left, right, both, or blank where the channels have no side
+    side: str = ""  # left, right, both, or blank where it cannot be told
     frequency_hz: float | None = None
     amplitude_ratio: float | None = None  # against the minute before
     rhythmicity: float | None = None  # 0 to 1

@@ -42,6 +42,10 @@ class Results:
         """A row for each event of each detector, as in events.csv."""
         return self.table("events")
 
+    def findings(self) -> "pd.DataFrame":
+        """A row for each possible seizure and each pattern, as in findings.csv."""
+        return self.table("findings")
+
     def table(self, name: str) -> "pd.DataFrame":
         """Any table, by the name of its CSV file without the suffix."""
         overview = self._overview()

@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from ltm.api.results import PathLike, Results
 from ltm.errors import LtmError, UsageError
-from ltm.settings import FITTED_DETECTORS, Settings, check_choice, read_model_file
+from ltm.extras import require
+from ltm.settings import FITTED_DETECTORS, MAX_MODEL_BYTES, Settings, check_choice, read_model_file
 
 if TYPE_CHECKING:
+    from ltm.training.combined.train import CombinedTraining
     from ltm.training.train import Training
 
 Paths = PathLike | Results | Iterable[PathLike | Results]
+
+_OPTIONS = {"hybrid": ("epoch_s", "ica", "topology", "published"), "combined": ("fine_tune", "credit")}
 
 
 def train(
@@ -25,18 +29,22 @@ def train(
     workers: int | None = None,
     progress: bool = False,
     **options: Any,
-) -> "Training":
+) -> "Training | CombinedTraining":
     """As `ltm train`: fit a detector to labelled or reviewed recordings, and write the model to `output`.
 
-    `options` are hybrid's `epoch_s`, `ica`, `topology` and `published`. The result has the cross-validated `folds`,
-    and the files that were `left_out`.
+    `options` are hybrid's `epoch_s`, `ica`, `topology` and `published`, and combined's `fine_tune` and `credit`. The
+    result has the cross-validated `folds`, and the files that were `left_out`.
     """
-    check_choice("detector to train", detector, FITTED_DETECTORS)
+    check_choice("detector to train", detector, (*FITTED_DETECTORS, "combined"))
     for name in options:
-        check_choice("option", name, ("epoch_s", "ica", "topology", "published"))
-    if options and detector != "hybrid":
+        check_choice("option", name, [name for names in _OPTIONS.values() for name in names])
+    if detector != "hybrid" and options.keys() & _OPTIONS["hybrid"]:
         raise UsageError("--epoch, --ica, --no-topology and --published are for hybrid alone")
+    if detector != "combined" and options.keys() & _OPTIONS["combined"]:
+        raise UsageError("--fine-tune and --credit are for combined alone")
     _check_output(Path(output))
+    if detector == "combined":
+        return _train_combined(_paths(inputs), _paths(labels), Path(output), settings or Settings(), workers, **options)
 
     from ltm.detectors.fitted.methods import Hybrid
     from ltm.detectors.fitted.model import save_model
@@ -71,6 +79,30 @@ def evaluate(
     return evaluation
 
 
+def _train_combined(
+    inputs: list[Path],
+    labels: list[Path],
+    output: Path,
+    settings: Settings,
+    workers: int | None,
+    fine_tune: bool = False,
+    credit: str | Iterable[str] = (),
+) -> "CombinedTraining":
+    from ltm.detectors.combined.model import SHIPPED
+    from ltm.store.files import write_json
+
+    require("torch", extra="fit")
+    from ltm.training.combined.train import train_combined
+
+    start = Path(settings.combined_weights or SHIPPED) if fine_tune else None
+    training = train_combined(
+        inputs, labels, settings, start, [credit] if isinstance(credit, str) else list(credit), workers
+    )
+    output.parent.mkdir(parents=True, exist_ok=True)
+    write_json(output, training.model.to_json(), durable=True)
+    return training
+
+
 def _paths(given: Paths) -> list[Path]:
     several = [given] if isinstance(given, str | os.PathLike | Results) else given
     return [each.path if isinstance(each, Results) else Path(each) for each in several]
@@ -85,4 +117,14 @@ def _check_output(path: Path) -> None:
         try:
             read_model_file(path)
         except UsageError:
-            raise UsageError(f"{path} exists and is not a model; choose another name") from None
+            if not _holds_weights(path):
+                raise UsageError(f"{path} exists and is not a model; choose another name") from None
+
+
+def _holds_weights(path: Path) -> bool:
+    from ltm.detectors.combined.model import CombinedModel
+
+    try:
+        return path.stat().st_size <= MAX_MODEL_BYTES and bool(CombinedModel.load(path))
+    except LtmError:
+        return False

@@ -33,6 +33,8 @@ def _detect(arguments: argparse.Namespace) -> int:
         print(f"ltm: {duration(unknown_s)} of {duration(outcome.record.span_s)} was not analysed", file=sys.stderr)
     for code in outcome.warnings:
         print(f"ltm: {code}: {WARNINGS.get(code, '')}", file=sys.stderr)
+    for finding in outcome.findings:
+        print(f"ltm: {finding.kind} from {finding.onset_s:g} s, for {duration(finding.duration_s)}", file=sys.stderr)
     count = len(outcome.events)
     print(f"{count} event{'s' * (count != 1)} in {duration(outcome.analysed_s)} analysed: {arguments.output}")
     return 0

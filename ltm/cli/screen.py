@@ -43,10 +43,14 @@ def add_convert(commands: Any) -> None:
 def screen_and_say(
     inputs: Sequence[Path], output: Path, settings: Settings, workers: int | None = None, scheduler: str | None = None
 ) -> int:
+    from ltm.clinical.findings import findings_of
+
     results, records = screen_paths(inputs, output, settings, workers, scheduler, progress=True)
     counts = Counter(record.status for record in records.values())
     events = sum(len(record.primary.events) for record in records.values() if record.primary)
+    findings = sum(len(findings_of(record)) for record in records.values())
     found = f"{events} events in those screened" if counts["screened"] else "nothing was analysed"
+    found += f", and {findings} other finding{'s' * (findings != 1)} to read" if findings else ""
     print(f"{counts['screened']} screened, {counts['skipped']} skipped, {counts['failed']} failed; {found}.")
     print(f"Report: {results.report}")
     return 1 if counts["failed"] else 0

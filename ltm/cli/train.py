@@ -8,6 +8,7 @@ from ltm.api.training import train
 from ltm.cli import options
 
 if TYPE_CHECKING:
+    from ltm.training.combined.train import CombinedTraining
     from ltm.training.train import Training
 
 
@@ -21,7 +22,12 @@ def add_train(commands: Any) -> None:
     )
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="a file, a folder to search, or reviewed results")
-    add("--detector", required=True, metavar="NAME", help="hybrid for any patient; knn or filterbank for one")
+    add(
+        "--detector",
+        required=True,
+        metavar="NAME",
+        help="combined or hybrid for any patient; knn or filterbank for one",
+    )
     add("-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write")
     add(
         "--labels",
@@ -43,12 +49,20 @@ def add_train(commands: Any) -> None:
         default=None,
         help="each channel's own levels, as published; for clips too short to have a background",
     )
+    add = parser.add_argument_group("combined").add_argument
+    add("--fine-tune", action="store_true", default=None, help="start from the shipped weights, and not from nothing")
+    add("--combined-weights", metavar="FILE", help="other weights to fine-tune")
+    add("--credit", action="append", metavar="TEXT", help="a source of the data, to be named in the weights")
     options.add_patients(parser)
     options.add_reading(parser)
 
 
 def _train(arguments: argparse.Namespace) -> int:
-    chosen = {name: getattr(arguments, name) for name in ("epoch_s", "ica", "topology", "published")}
+    from ltm.training.train import Training
+
+    chosen = {
+        name: getattr(arguments, name) for name in ("epoch_s", "ica", "topology", "published", "fine_tune", "credit")
+    }
     training = train(
         arguments.inputs,
         arguments.detector,
@@ -59,7 +73,23 @@ def _train(arguments: argparse.Namespace) -> int:
         progress=True,
         **{name: value for name, value in chosen.items() if value is not None},
     )
-    lines = [*_description(training), "", *_figures(training), *_importance(training), "", f"Model: {arguments.output}"]
+    if isinstance(training, Training):
+        lines = [
+            *_description(training),
+            "",
+            *_figures(training),
+            *_importance(training),
+            "",
+            f"Model: {arguments.output}",
+        ]
+    else:
+        lines = [
+            *_combined(training),
+            "",
+            *_figures(training),
+            "",
+            f"Use it with --combined-weights {arguments.output}",
+        ]
     print("\n".join(map(options.printable, lines)))
     return 1 if any(each.failed for each in training.left_out) else 0
 
@@ -81,7 +111,16 @@ def _description(training: "Training") -> list[str]:
     return lines
 
 
-def _figures(training: "Training") -> list[str]:
+def _combined(training: "CombinedTraining") -> list[str]:
+    about, failed = training.model.fitted_to, sum(each.failed for each in training.left_out)
+    return [
+        f"{'Fine-tuned' if 'fine_tuned_from' in about else 'Fitted'} combined to {about['hours']} labelled hours of "
+        f"{about['people']} people; {len(training.left_out) - failed} files skipped, {failed} failed.",
+        "α was set on all folds' held-out scores together, which flatters the figures below a little.",
+    ]
+
+
+def _figures(training: "Training | CombinedTraining") -> list[str]:
     from ltm.training.validation import Tally
 
     rows = [*training.folds, ("all", sum((tally for _, tally in training.folds), Tally()))]

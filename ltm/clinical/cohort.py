@@ -1,5 +1,6 @@
 """Tables by patient, by patient-day and by hour of day. Every rate is over analysed time."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from ltm import spans
 from ltm.clinical.burden import DAY_S, HOUR_S, Burden, by_period, seconds_of_day
+from ltm.clinical.findings import FINDINGS
 from ltm.clinical.tables import BURDEN_COLUMNS, CONFIRMED_COLUMNS, Table, burden_cells, minutes
 from ltm.clinical.timeline import Patient, Stay
 from ltm.events import SEIZURE_S
@@ -44,11 +46,14 @@ def patients_table(patients: Sequence[Patient]) -> Table:
         **BURDEN_COLUMNS,
         **CONFIRMED_COLUMNS,
         "warning": str,
+        "findings": int,
+        "to_review": int,
     }
     rows = []
     for patient in patients:
         analysed_s = round(sum(spans.total(stay.analysed) for stay in patient.stays), 6)
         detected = _summed([stay.detected for stay in patient.stays], analysed_s)
+        searched = [each for each in patient.outcomes if each.has_patterns]
         rows.append(
             {
                 "patient": patient.name,
@@ -59,6 +64,8 @@ def patients_table(patients: Sequence[Patient]) -> Table:
                 "analysed_s": analysed_s,
                 **burden_cells(detected, _summed([stay.confirmed for stay in patient.stays], analysed_s)),
                 "warning": ";".join(dict.fromkeys(code for each in patient.outcomes for code in each.warnings)),
+                "findings": sum(len(each.findings) for each in searched) if searched else None,
+                "to_review": sum(each.to_review for each in patient.outcomes) if detected else None,
             }
         )
     return Table(columns, rows)
@@ -71,17 +78,19 @@ def days_table(patients: Sequence[Patient]) -> Table:
             "patient": patient.name,
             "timeline": number,
             "day": day + 1,
-            "date": (stay.start + timedelta(days=day)).date().isoformat() if stay.start and stay.is_dated else "",
+            "date": date,
             **_period_cells(*sums),
             "recordings": ";".join(
                 _recordings(stay, day * DAY_S - _offset_s(stay), (day + 1) * DAY_S - _offset_s(stay))
             ),
+            **{f"{kind}_h": value for kind, value in hours.items()},
         }
         for patient in patients
         for number, stay in enumerate(patient.stays, 1)
-        for day, sums in enumerate(_periods(stay, DAY_S))
+        for day, (sums, (date, hours)) in enumerate(zip(_periods(stay, DAY_S), finding_hours_by_day(stay), strict=True))
     ]
-    return Table({"patient": str, "timeline": int, "day": int, "date": str, **_PERIOD_COLUMNS, "recordings": str}, rows)
+    columns = {"patient": str, "timeline": int, "day": int, "date": str, **_PERIOD_COLUMNS, "recordings": str}
+    return Table(columns | {f"{kind}_h": float for kind in FINDINGS}, rows)
 
 
 def hours_of_day_table(patients: Sequence[Patient]) -> Table:
@@ -124,6 +133,18 @@ def patient_events_table(patients: Sequence[Patient]) -> Table:
         for start, stop in stay.events
     ]
     return Table(columns, rows)
+
+
+def finding_hours_by_day(stay: Stay) -> list[tuple[str, dict[str, float | None]]]:
+    """Each day's date, if known, and its hours of each kind of finding: None where they were not looked for."""
+    days = []
+    for day in range(math.ceil((stay.span_s + _offset_s(stay)) / DAY_S - 1e-9)):
+        within = [(day * DAY_S - _offset_s(stay), (day + 1) * DAY_S - _offset_s(stay))]
+        hours = {kind: spans.total(spans.intersect(stay.findings.get(kind, []), within)) / HOUR_S for kind in FINDINGS}
+        was_searched = bool(spans.intersect(stay.searched, within))
+        date = (stay.start + timedelta(days=day)).date().isoformat() if stay.start and stay.is_dated else ""
+        days.append((date, {kind: round(value, 4) if was_searched else None for kind, value in hours.items()}))
+    return days
 
 
 def _offset_s(stay: Stay) -> float:

@@ -6,7 +6,8 @@ from functools import cached_property
 from ltm import spans
 from ltm.clinical.burden import Burden, burden
 from ltm.clinical.decided import confirmed_spans, decision_on
-from ltm.events import SEIZURE, Event
+from ltm.clinical.findings import FINDINGS, RHYTHMIC_OR_PERIODIC, findings_of
+from ltm.events import POSSIBLE_SEIZURE, SEIZURE, Event
 from ltm.spans import Span
 from ltm.store.decisions import Decision, standing
 from ltm.store.results import Entry, Record
@@ -17,12 +18,46 @@ class Outcome:
     entry: Entry
     record: Record
     history: list[Decision] = field(default_factory=list)
-    shared_warnings: tuple[str, ...] = ()  # those that come from the patient's other files
+    shared_warnings: tuple[str, ...] = ()  # those that come from the patient's other files or covariates
 
     @cached_property
     def decisions(self) -> list[Decision]:
         """Those in force on seizures."""
         return [each for each in standing(self.history, self.record.fingerprint) if each.kind == SEIZURE]
+
+    @cached_property
+    def finding_decisions(self) -> list[Decision]:
+        return [each for each in standing(self.history, self.record.fingerprint) if each.kind != SEIZURE]
+
+    @cached_property
+    def findings(self) -> list[Event]:
+        return findings_of(self.record)
+
+    @property
+    def has_patterns(self) -> bool:
+        """Whether patterns were looked for: release 1 did not."""
+        return bool(self.record.primary) and self.record.patterns is not None
+
+    @cached_property
+    def standing_findings(self) -> list[Event]:
+        """Those that no reader has rejected."""
+        return [each for each in self.findings if self.verdict(each) != "rejected"]
+
+    @cached_property
+    def finding_s(self) -> dict[str, float]:
+        """By kind, of those that stand."""
+        totals = {
+            kind: spans.total(self.spans_of(kind)) for kind in FINDINGS if self.findings or self.finding_decisions
+        }
+        return {kind: total for kind, total in totals.items() if total}
+
+    def spans_of(self, kind: str) -> list[Span]:
+        """The time in findings of one kind that stand, with a reader's edges."""
+        confirmed = confirmed_spans([each for each in self.finding_decisions if each.kind == kind])
+        unsettled = [
+            each.span for each in self.standing_findings if each.kind == kind and self.verdict(each) != "confirmed"
+        ]
+        return spans.union(confirmed + unsettled)
 
     @property
     def events(self) -> list[Event]:
@@ -49,7 +84,7 @@ class Outcome:
 
     @cached_property
     def to_review(self) -> int:
-        return sum(not self.verdict(event) for event in self.events)
+        return sum(not self.verdict(event) for event in (*self.events, *self.findings))
 
     @cached_property
     def analysed_s(self) -> float:
@@ -59,7 +94,14 @@ class Outcome:
     def warnings(self) -> list[str]:
         outdated = self.record.fingerprint and any(d.fingerprint != self.record.fingerprint for d in self.history)
         own = {"source_missing": not self.entry.present, "decisions_not_applied": outdated}
-        return [*self.record.warnings, *(code for code, holds in own.items() if holds), *self.shared_warnings]
+        possible = [each.kind for each in self.findings if each.kind == POSSIBLE_SEIZURE]
+        codes = [
+            *possible,
+            *self.record.warnings,
+            *(code for code, holds in own.items() if holds),
+            *self.shared_warnings,
+        ]
+        return list(dict.fromkeys(codes))
 
     @cached_property
     def urgency(self) -> tuple:
@@ -67,14 +109,17 @@ class Outcome:
         found, sure = self.detected, self.confirmed
         return (
             not any(each and each.status_criteria for each in (found, sure)),
-            "possible_seizure" not in self.warnings,
+            POSSIBLE_SEIZURE not in self.warnings,
             -max(each.peak_hour_share if each else 0 for each in (found, sure)),
             -(found.seizure_s + found.brief_s if found else 0),
+            -sum(each.duration_s for each in self.standing_findings if each.kind in RHYTHMIC_OR_PERIODIC),
             self.record.status == "screened",
+            not self.standing_findings,
             not self.warnings,
             self.entry.source,
         )
 
     def verdict(self, event: Event) -> str:
-        decision = decision_on(event.span, self.decisions)
+        alike = self.decisions if event.kind == SEIZURE else [d for d in self.finding_decisions if d.kind == event.kind]
+        decision = decision_on(event.span, alike)
         return decision.verdict if decision else ""

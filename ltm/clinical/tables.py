@@ -31,7 +31,7 @@ def recordings_table(outcomes: Sequence[Outcome]) -> Table:
         **dict.fromkeys(("recording", "patient", "source", "status", "reason", "warning"), str),
         "duration_s": float, "analysed_s": float, "events": int, "to_review": int, **BURDEN_COLUMNS,
         **CONFIRMED_COLUMNS, "start": str, "span_s": float, "detector": str, "alpha": float, "channels": str,
-        "patient_from": str, "notes": str,
+        "patient_from": str, "notes": str, "findings": int,
     }  # fmt: skip
     return Table(columns, [_recording_row(outcome) for outcome in outcomes])
 
@@ -58,6 +58,7 @@ def _recording_row(outcome: Outcome) -> dict[str, Any]:
         "channels": ";".join(record.channels),
         "patient_from": entry.patient_from,
         "notes": "; ".join(record.notes),
+        "findings": len(outcome.findings) if outcome.has_patterns else None,
     }
 
 
@@ -86,6 +87,25 @@ def _event_rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
                 "patient": outcome.entry.patient,
                 "heart_change_bpm": round(during - before, 1) if before and during else None,
             }
+
+
+def findings_table(outcomes: Sequence[Outcome]) -> Table:
+    columns = {
+        "recording": str, "patient": str, "kind": str, "onset_s": float, "duration_s": float, "clock_time": str,
+        "frequency_hz": float, "side": str, "channels": str, "decision": str,
+    }  # fmt: skip
+    rows = [
+        vars(finding) | {
+            "recording": outcome.entry.recording,
+            "patient": outcome.entry.patient,
+            "clock_time": outcome.record.clock_text(finding.onset_s),
+            "channels": ";".join(finding.channels),
+            "decision": outcome.verdict(finding),
+        }
+        for outcome in outcomes
+        for finding in outcome.findings
+    ]  # fmt: skip
+    return Table(columns, rows)
 
 
 def hourly_table(outcomes: Sequence[Outcome]) -> Table:
@@ -119,7 +139,7 @@ def decisions_table(outcomes: Sequence[Outcome]) -> Table:
     """The decisions that stand, including those on samples that have since changed."""
     columns = {
         "recording": str, "onset_s": float, "duration_s": float, "clock_time": str, "decision": str, "note": str,
-        "added": bool, "applied": bool, "reviewer": str, "made_at": str,
+        "added": bool, "applied": bool, "reviewer": str, "made_at": str, "kind": str,
     }  # fmt: skip
     rows = [
         vars(decision) | {

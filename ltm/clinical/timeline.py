@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from ltm import spans
 from ltm.clinical.burden import Burden, burden
+from ltm.clinical.findings import FINDINGS
 from ltm.clinical.outcome import Outcome
 from ltm.spans import Span
 
@@ -64,6 +65,20 @@ class Stay:
     def confirmed(self) -> Burden | None:
         reviewed = any(outcome.confirmed for outcome, _ in self.members)
         return burden(self.confirmed_events, self.analysed) if reviewed else None
+
+    @cached_property
+    def findings(self) -> dict[str, list[Span]]:
+        """By kind, the time in findings that no reader has rejected."""
+        kinds = {each.kind for outcome, _ in self.members for each in (*outcome.findings, *outcome.finding_decisions)}
+        found = {
+            kind: self._joined([each.spans_of(kind) for each, _ in self.members]) for kind in FINDINGS if kind in kinds
+        }
+        return {kind: each for kind, each in found.items() if each}
+
+    @cached_property
+    def searched(self) -> list[Span]:
+        """The time in which patterns were looked for."""
+        return self._joined([each.record.analysed if each.has_patterns else [] for each, _ in self.members])
 
     def _joined(self, by_member: Sequence[Sequence[Span]]) -> list[Span]:
         shifted = ((a + at, b + at) for (_, at), each in zip(self.members, by_member, strict=True) for a, b in each)

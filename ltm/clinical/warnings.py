@@ -1,8 +1,10 @@
 """The codes in a recording's `warning` column, and what each means."""
 
 WARNINGS = {
-    "possible_seizure": "Much of the recording, or ten minutes of it, looks like seizure, with little normal EEG to "
-    "stand out against. Events may be missing or too short: read the EEG.",
+    "possible_seizure": "A stretch looks like seizure from end to end, more than any event shows. Events may be "
+    "missing or too short: read the EEG of the finding.",
+    "newborn": "The patient is under two months old. A newborn's seizures differ, and many are missed: no event means "
+    "little.",
     "simulated": "This EEG was made by ltm's simulator. It is no patient's.",
     "short": "Under 5 minutes were analysed, too little for a sound background. A lack of events means little.",
     "partly_analysed": "Over 5 % of the time was a gap or unusable signal. Nothing is known of seizures in that time.",

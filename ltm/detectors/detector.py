@@ -10,6 +10,7 @@ from ltm.events import EventRule
 from ltm.features.extractor import Extractor, Features
 from ltm.signals.eeg import Eeg
 from ltm.signals.quality import UNUSABLE
+from ltm.spans import Span
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Scores:
     pooled: np.ndarray
     by_channel: np.ndarray | None = None  # window × channel, where the detector tells channels apart
     warnings: frozenset[str] = field(default_factory=frozenset)
+    possible: Sequence[Span] = ()  # elapsed time that may be seizure whatever the threshold says
 
 
 class Detector(Protocol):
@@ -50,9 +52,15 @@ class Detector(Protocol):
     def reach_s(self) -> int:
         """If not 0, a patient's consecutive files are scored as one recording, and a score looks this far around.
 
-        Such a detector scores every second, and is given None for its background.
+        Such a detector scores every second. Its background is None, or an array with a last axis of channels: then all
+        of a patient's files with the same channels are given the least of theirs, value by value.
         """
         return 0
+
+    @property
+    def stretch_s(self) -> int:
+        """How much it is asked to score at a time: a multiple of ten minutes."""
+        return 3600
 
     def is_for_another(self, patient: str) -> bool:
         """Whether it was made for particular patients, and this is none of them."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ltm.detectors.combined.detector import Combined
 from ltm.detectors.combined.model import SHIPPED, CombinedModel
+from ltm.detectors.combined.version_1 import CombinedVersion1
 from ltm.detectors.detector import Detector
 from ltm.detectors.fitted.detector import fitted_detector
 from ltm.detectors.indices import covariance_detector, morphology_detector
@@ -14,8 +15,14 @@ from ltm.errors import UsageError
 from ltm.events import EventRule
 from ltm.settings import FITTED_DETECTORS, Settings, added_detectors
 
+
+def _combined(settings: Settings) -> Detector:
+    model = CombinedModel.load(Path(settings.combined_weights or SHIPPED))
+    return (Combined if model.lasting else CombinedVersion1)(model, settings.alpha)
+
+
 _BUILDERS: dict[str, Callable[[Settings], Detector]] = {
-    "combined": lambda chosen: Combined(CombinedModel.load(Path(chosen.combined_weights or SHIPPED)), chosen.alpha),
+    "combined": _combined,
     "covariance": covariance_detector,
     "morphology": morphology_detector,
     **{name: partial(fitted_detector, name) for name in FITTED_DETECTORS},

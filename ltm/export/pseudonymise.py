@@ -77,7 +77,10 @@ class Pseudonymiser:
         place = f"{patient}/{recording}"
         entry = Entry(recording, place, place, patient=patient, patient_from=outcome.entry.patient_from)
         history = [self._decision(decision, recording) for decision in outcome.history]
-        return Outcome(entry, self._record(outcome.record, outcome.entry.patient), history, outcome.shared_warnings)
+        record = self._record(outcome.record, outcome.entry.patient)
+        if "newborn" in outcome.shared_warnings:  # the age that it rests on stays behind
+            record = replace(record, warnings=[*record.warnings, "newborn"])
+        return Outcome(entry, record, history, outcome.shared_warnings)
 
     def info(self, info: RecordingInfo, patient: str) -> RecordingInfo:
         return RecordingInfo(
@@ -95,7 +98,12 @@ class Pseudonymiser:
         renamed = dict(zip(record.channels, channels, strict=True))
         detections = {
             name: Detection(
-                found.rule, found.threshold, found.analysed, [_event(e, renamed) for e in found.events], found.stubs
+                found.rule,
+                found.threshold,
+                found.analysed,
+                [_event(e, renamed) for e in found.events],
+                found.stubs,
+                found.possible,
             )
             for name, found in record.detections.items()
         }
@@ -111,6 +119,7 @@ class Pseudonymiser:
             channels=channels,
             unusable_s=record.unusable_s,
             detections=detections,
+            patterns=record.patterns and [_event(each, renamed) for each in record.patterns],
         )
 
     def _decision(self, decision: Decision, recording: str) -> Decision:

@@ -32,7 +32,9 @@ def write_csv_files(overview: Overview, folder: Path, confirmed: bool) -> None:
 def _tables(overview: Overview, confirmed: bool) -> dict[str, Table]:
     own, cohort = overview.recording_tables(), overview.cohort_tables()
     events, decisions = own["events"], own["decisions"]
+    findings = own["findings"]
     if confirmed:
+        findings = Table(findings.columns, [row for row in findings.rows if row["decision"] == "confirmed"])
         events = Table(events.columns, [row for outcome in overview.outcomes for row in _confirmed_rows(outcome)])
         decisions = Table(decisions.columns, [row for row in decisions.rows if row["decision"] == "confirmed"])
     tables = {
@@ -42,6 +44,7 @@ def _tables(overview: Overview, confirmed: bool) -> dict[str, Table]:
         "burden": own["burden_by_hour"],
         "patients": cohort["patients"],
         "patient_days": cohort["patient_days"],
+        "findings": findings,
     }
     return {name: Table(table.columns, list(map(_with_real_times, table.rows))) for name, table in tables.items()}
 

@@ -1,7 +1,7 @@
 """What is measured of each second of each channel, whichever detectors run: spectrum, waveform, quality and trends."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +31,7 @@ LEVELS = (
     "line_length",
     "trough",
 )
+BANDS = LEVELS[: spectra.BANDS]
 # Free of scale, so they need no background.
 SHAPES = (
     "rhythm",
@@ -86,17 +87,26 @@ class SpectralFeatures(Extractor):
             "spectrum_db": np.full((count, len(SIDES), len(SPECTRUM_HZ)), np.nan, np.float32),
             "trends": np.full((count, len(SIDES), len(TRENDS)), np.nan, np.float32),
         }
-        for segment in reader.eeg.info.segments_within(first, last):
-            # A second belongs to the segment that holds its middle.
-            begin, end = math.ceil(segment.start_s - 0.5), math.ceil(segment.stop_s - 0.5)
-            low, high = max(first, begin), min(last, end)
-            if high <= low or segment.duration_s < 2:
-                continue
+        for segment, low, high in recorded_seconds(reader.eeg, first, last):
+            begin, end = _own_seconds(segment)
             packed, origin_s = reader.conditioned(segment, max(first, segment.start_s), min(last, segment.stop_s))
             start_s, stop_s = max(begin, low - CONTEXT_S), min(end, high + CONTEXT_S)
             for name, values in _seconds(reader, segment, packed, origin_s, start_s, stop_s).items():
                 out[name][low - first : high - first] = values[low - start_s : high - start_s]
         return {**out, "summary": summarise(out["measures"], out["quality"])}
+
+
+def recorded_seconds(eeg: Eeg, first: int, last: int) -> Iterator[tuple[Segment, int, int]]:
+    """Each segment that can be measured, with its first and past-last second among these."""
+    for segment in eeg.info.segments_within(first, last):
+        begin, end = _own_seconds(segment)
+        if min(last, end) > max(first, begin) and segment.duration_s >= 2:
+            yield segment, max(first, begin), min(last, end)
+
+
+def _own_seconds(segment: Segment) -> tuple[int, int]:
+    """A second belongs to the segment that holds its middle."""
+    return math.ceil(segment.start_s - 0.5), math.ceil(segment.stop_s - 0.5)
 
 
 def _seconds(

@@ -3,16 +3,17 @@
 import numpy as np
 
 from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import if_greater, load, load_run, maximum, minimum, splat, store
+from ltm.kernels.lanes import absolute, if_greater, load, load_run, maximum, minimum, splat, store
 
 MOST_RISE = 2.5  # twelvefold; more is no surer, and would sway the seconds around it
+AS_IT_IS, LESS, OVER, REFERENCE, CHANGE = range(5)
 
 
 @kernel
 def running_terms(
     measures: np.ndarray,
     usable: np.ndarray,
-    baselines: np.ndarray,
+    references: np.ndarray,
     rows: np.ndarray,
     terms: np.ndarray,
     at: int,
@@ -20,23 +21,29 @@ def running_terms(
 ) -> None:
     """Running sums over the usable seconds, for channels at…at + LANES.
 
-    A term (a, b) is measure a less measure b; less baselines[rows[second], a], if b is −1; or as it is, if b
-    is −2. out[second + 1] holds the sums up to that second and, last, their count.
-    The arrays are (second, measure, channel) and (second, channel), with LANES values to spare after their end.
+    A term (kind, a, b) is measure a AS_IT_IS, LESS measure b, or OVER references[rows[second], b]; that REFERENCE
+    itself; or the size of the measure's CHANGE since the second before. out[second + 1] holds the sums up to that
+    second and, last, their count. The arrays are (second, measure, channel) and (second, channel), with LANES values
+    to spare after their end.
     """
     kinds, channels, width = measures.shape[1], measures.shape[2], len(terms) + 1
     for term in range(width):
         store(out, term, 0.0)
     for second in range(len(rows)):
-        good = load_run(usable, second * channels + at)
+        good, earlier = load_run(usable, second * channels + at), max(second - 1, 0)
         for term in range(len(terms)):
-            a, b = terms[term, 0], terms[term, 1]
+            kind, a, b = terms[term, 0], terms[term, 1], terms[term, 2]
             value = load_run(measures, (second * kinds + a) * channels + at)
-            if b >= 0:
-                value -= load_run(measures, (second * kinds + b) * channels + at)
-            elif b == -1:
-                value -= load_run(baselines, (rows[second] * baselines.shape[1] + a) * channels + at)
+            if kind == OVER:
+                value -= load_run(references, (rows[second] * references.shape[1] + b) * channels + at)
                 value = maximum(minimum(value, MOST_RISE), -MOST_RISE)
+            elif kind == LESS:
+                value -= load_run(measures, (second * kinds + b) * channels + at)
+            elif kind == REFERENCE:
+                value = load_run(references, (rows[second] * references.shape[1] + b) * channels + at)
+            elif kind == CHANGE:
+                value = absolute(value - load_run(measures, (earlier * kinds + a) * channels + at))
+                value = if_greater(load_run(usable, earlier * channels + at), 0.5, value, 0.0)
             store(
                 out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0)
             )
@@ -66,6 +73,16 @@ def window_means(running: np.ndarray, windows: np.ndarray, slack: np.ndarray, fi
             if windows[index, 3] >= 0:
                 mean = minimum(mean, load(out, row * out.shape[1] + windows[index, 3]) + slack[index])
             store(out, row * out.shape[1] + index, mean)
+
+
+@kernel
+def mean_magnitude(inputs: np.ndarray, first: int, count: int, to: int) -> None:
+    """inputs[second, to] = the mean magnitude of `count` inputs from `first` on."""
+    for row in range(0, inputs.shape[0] * inputs.shape[1], inputs.shape[1]):
+        total = splat(0.0)
+        for index in range(first, first + count):
+            total += absolute(load(inputs, row + index))
+        store(inputs, row + to, total * (1 / count))
 
 
 @kernel
@@ -111,3 +128,29 @@ def hysteresis(score: np.ndarray, slack: float) -> np.ndarray:
             if out[at - step] > out[at]:  # never true of NaN, so nothing is carried across it
                 out[at] = max(out[at], min(out[at - step], score[at] + slack))
     return out
+
+
+@kernel
+def segmented(evidence: np.ndarray, levels: np.ndarray, cost: float, edge_cost: float) -> np.ndarray:
+    """For each second, the highest of the rising `levels` at which it lies in a stretch of the best segmentation.
+
+    At one level, that segmentation has the greatest sum of evidence − level over its stretches, less `cost` for each
+    beginning and each end, or `edge_cost` at the first or last second, where it may be under way. So a long stretch needs less of each second, and is ended only by lasting evidence.
+    NaN is no evidence either way, and stays NaN.
+    """
+    out, ahead = np.full(len(evidence), levels[0], np.float32), np.empty(len(evidence), np.float32)
+    for level in levels[1:]:
+        lead = -edge_cost  # how much better it is to be within a stretch
+        for at in range(len(evidence)):
+            gain = evidence[at] - level
+            ahead[at] = lead + (0.0 if np.isnan(gain) else gain)
+            lead = min(max(ahead[at], -cost), cost)
+        lead, found = -edge_cost, False
+        for at in range(len(evidence) - 1, -1, -1):
+            if ahead[at] + lead > 0:
+                out[at], found = level, True
+            gain = evidence[at] - level
+            lead = min(max(lead + (0.0 if np.isnan(gain) else gain), -cost), cost)
+        if not found:
+            break
+    return np.where(np.isnan(evidence), np.float32(np.nan), out)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ltm.clinical.cohort import Covariates, cohort_tables
 from ltm.clinical.outcome import Outcome
-from ltm.clinical.tables import Table, decisions_table, events_table, hourly_table, recordings_table
+from ltm.clinical.tables import Table, decisions_table, events_table, findings_table, hourly_table, recordings_table
 from ltm.clinical.timeline import Patient
 from ltm.io.tables.csv_writer import csv_bytes
 from ltm.io.tables.parquet_writer import parquet_bytes
@@ -33,6 +33,7 @@ class Overview:
     def recording_tables(self) -> dict[str, Table]:
         return {
             "events": events_table(self.outcomes),
+            "findings": findings_table(self.outcomes),
             "burden_by_hour": hourly_table(self.outcomes),
             "decisions": decisions_table(self.outcomes),
             "recordings": recordings_table(self.outcomes),

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from ltm import spans
+from ltm.clinical.age import is_newborn
 from ltm.clinical.burden import DAY_S
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import CLOCK_SLACK_S, Patient, Stay, has_true_date
@@ -21,9 +22,12 @@ _COMPARED_S = 300
 
 
 def join_patients(results: ResultsFolder, outcomes: Sequence[Outcome]) -> list[Patient]:
-    """Patients by name. Their outcomes carry the warning `patient_overlap` where it applies."""
-    by_name: dict[str, list[Outcome]] = {}
+    """Patients by name. Their outcomes carry the warnings `patient_overlap` and `newborn` where they apply."""
+    by_name, covariates = dict[str, list[Outcome]](), results.covariates()
     for outcome in outcomes:
+        start = outcome.record.start if has_true_date(outcome) else None
+        if is_newborn(covariates, outcome.entry.patient, start.date() if start else None):
+            outcome = replace(outcome, shared_warnings=("newborn",))
         by_name.setdefault(outcome.entry.patient, []).append(outcome)
     return [_patient(results, name, files) for name, files in sorted(by_name.items())]
 
@@ -31,7 +35,10 @@ def join_patients(results: ResultsFolder, outcomes: Sequence[Outcome]) -> list[P
 def _patient(results: ResultsFolder, name: str, outcomes: list[Outcome]) -> Patient:
     joined = _by_start([outcome for outcome in outcomes if outcome.record.recorded and has_true_date(outcome)])
     if any(_holds_two_people(results, stay) for stay in joined):
-        outcomes, joined = [replace(outcome, shared_warnings=("patient_overlap",)) for outcome in outcomes], []
+        outcomes, joined = (
+            [replace(each, shared_warnings=(*each.shared_warnings, "patient_overlap")) for each in outcomes],
+            [],
+        )
     placed = {outcome.entry.recording for stay in joined for outcome, _ in stay.members}
     copies: dict[tuple, list[tuple[Outcome, float]]] = {}
     for outcome in outcomes:

@@ -18,6 +18,7 @@ from ltm.recording import ReadOptions, RecordingInfo, Source
 from ltm.results import heart
 from ltm.signals.eeg import Eeg, EegReader
 from ltm.signals.montage import Channel, Montage
+from ltm.spans import Span
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.files import read_json, write_json
@@ -116,10 +117,11 @@ class StoredRecording:
         array = Array.open(self.scores_folder(detector) / layout.POOLED)
         return array.read(), grid_of(array)
 
-    def with_rule(self, detector: str, rule: EventRule) -> Record:
+    def with_rule(self, detector: str, rule: EventRule, possible: Sequence[Span] | None = None) -> Record:
         """The record as it would be under another rule. Nothing is saved."""
-        analysed = self.record.detections[detector].analysed
-        found = detect(self.scores_folder(detector), rule, analysed, self.record.channels, self.features)
+        old, folder = self.record.detections[detector], self.scores_folder(detector)
+        possible = old.possible if possible is None else possible
+        found = detect(folder, rule, old.analysed, possible, self.record.channels, self.features)
         if HEART in self.record.parts and (trend := self.kept_heart()):
             found = replace(found, events=trend.with_rates(found.events))
         return replace(self.record, detections=self.record.detections | {detector: found})

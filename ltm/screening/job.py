@@ -9,6 +9,7 @@ from pathlib import Path
 from ltm.detectors.detector import Detector
 from ltm.detectors.registry import rule_for
 from ltm.errors import LtmError
+from ltm.features.patterns import PatternFeatures
 from ltm.features.spectral import SpectralFeatures
 from ltm.io.formats import stamp_of
 from ltm.settings import Settings
@@ -64,7 +65,7 @@ def settings_key(settings: Settings, detectors: Sequence[Detector]) -> str:
     """Changes whenever a setting that a record depends on does."""
     methods = [(detector.key, rule_for(detector, settings)) for detector in detectors]
     chosen = settings.channels, settings.channel_map, settings.keep_signals, settings.heart_rate
-    return layout.settings_key(SpectralFeatures().key, methods, *chosen)
+    return layout.settings_key(f"{SpectralFeatures().key}, {PatternFeatures().key}", methods, *chosen)
 
 
 def check_space(results: ResultsFolder, jobs: list[Job]) -> None:

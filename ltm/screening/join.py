@@ -1,7 +1,8 @@
 """Stage 5, join: score a patient's consecutive files as one recording, so that where they were cut changes no event.
 
 It applies to the detectors that look around a window, and works from stored features once every file has been screened
-alone. The mark of completion of the scores says which neighbours they rest on.
+alone. The mark of completion of the scores says which neighbours they rest on. A detector's background is shared by all
+of the patient's files with the same channels, consecutive or not.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ltm import spans
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import CLOCK_SLACK_S, Stay
 from ltm.detectors.detector import Detector, Scores
@@ -22,14 +24,17 @@ from ltm.features.extractor import Features
 from ltm.features.joined import JoinedFeatures
 from ltm.results.patients import join_patients
 from ltm.results.recording import StoredRecording
+from ltm.screening.remarks import Remarks
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.files import mark_complete, read_json
 from ltm.store.results import Entry, Record, ResultsFolder
 
-_STRETCH_S = 3600  # as in a single recording
-_TASK_S, _TASK_FILES = 4 * _STRETCH_S, 100
+_TASK_S, _TASK_FILES = 4 * 3600, 100
 
+_UNCOMPARABLE = {"unit_unknown", "amplitude_implausible", "patient_overlap"}
+
+Markers = Mapping[str, Mapping[str, Any]]  # the marks of completion of the scores, by recording
 Place = tuple[Outcome, int, int]  # a file, and its first and past-last second in its chain
 
 
@@ -41,17 +46,19 @@ class Rescoring:
     detector: Detector
     files: list[tuple[Entry, int, str]]  # each with its first second, and the key of its neighbours
     features: Any  # JoinedFeatures, which a detector reads as it does Features
+    background: np.ndarray | None
 
     def run(self) -> dict[str, Record]:
         stored = [StoredRecording(self.results, e, self.results.record(e.recording)) for e, _, _ in self.files]
 
         @lru_cache(2)
         def stretch(index: int) -> Scores:
-            first, last = index * _STRETCH_S, min((index + 1) * _STRETCH_S, self.features.seconds)
-            return self.detector.score(stored[0].eeg, self.features, None, first, last)
+            first = index * self.detector.stretch_s
+            last = min(first + self.detector.stretch_s, self.features.seconds)
+            return self.detector.score(stored[0].eeg, self.features, self.background, first, last)
 
         return {
-            entry.recording: _score_again(each, self.detector.name, first_s, key, stretch)
+            entry.recording: _score_again(each, self.detector, first_s, key, stretch)
             for each, (entry, first_s, key) in zip(stored, self.files, strict=True)
         }
 
@@ -59,56 +66,79 @@ class Rescoring:
 def rescorings(
     results: ResultsFolder, entries: Sequence[Entry], records: Mapping[str, Record], detector: Detector
 ) -> Iterator[Rescoring]:
-    """For the files whose neighbours have changed since they were scored."""
-    near_s = detector.reach_s + 2 * _STRETCH_S
+    """For the files whose neighbours, or whose patient's background, have changed since they were scored."""
     outcomes = [Outcome(entry, records[entry.recording]) for entry in entries]
-    stays = (stay for patient in join_patients(results, outcomes) for stay in patient.stays)
-    for chain in (chain for stay in stays for chain in _chains(stay, detector.name)):
-        firsts, lasts = [first for _, first, _ in chain], [last for _, _, last in chain]
-        marks = [(outcome.record.fingerprint, first) for outcome, first, _ in chain]
-        tasks: dict[tuple[int, int], list[tuple[Entry, int, str]]] = {}
-        for place, (outcome, first, last) in enumerate(chain):
-            near = marks[bisect_right(lasts, first - near_s) : bisect_left(firsts, last + near_s)]
-            key = layout.neighbours_key(near) if len(chain) > 1 else ""
-            if detector.name in outcome.record.detections and _joined_key(results, outcome.entry, detector.name) != key:
-                tasks.setdefault((first // _TASK_S, place // _TASK_FILES), []).append((outcome.entry, first, key))
-        for files in tasks.values():
-            end_s = lasts[bisect_left(firsts, files[-1][1])]
-            around = chain[bisect_right(lasts, files[0][1] - near_s) : bisect_left(firsts, end_s + near_s)]
-            parts = [(Features(results.folder(each.entry.recording) / layout.FEATURES), a, b) for each, a, b in around]
-            yield Rescoring(results, detector, files, JoinedFeatures(parts, lasts[-1]))
+    for patient in join_patients(results, outcomes):
+        scored = [each for each in patient.outcomes if detector.name in each.record.detections]
+        markers = {each.entry.recording: _marker(results, each.entry, detector.name) for each in scored}
+        backgrounds = _shared_backgrounds(scored, markers)
+        for chain in (chain for stay in patient.stays for chain in _chains(stay, detector.name)):
+            yield from _of_chain(results, chain, detector, markers, backgrounds.get(tuple(chain[0][0].record.channels)))
+
+
+def _shared_backgrounds(scored: Sequence[Outcome], markers: Markers) -> dict[tuple[str, ...], np.ndarray]:
+    """By channels. Files whose scale is not known, or that may be different people's, share theirs with neighbours only."""
+    found: dict[tuple[str, ...], list] = {}
+    for outcome in scored:
+        if own := markers[outcome.entry.recording].get("background"):
+            if not _UNCOMPARABLE & set(outcome.warnings):
+                found.setdefault(tuple(outcome.record.channels), []).append(own)
+    return {channels: np.fmin.reduce(np.array(each, np.float32)) for channels, each in found.items()}
+
+
+def _of_chain(
+    results: ResultsFolder, chain: Sequence[Place], detector: Detector, markers: Markers, shared: np.ndarray | None
+) -> Iterator[Rescoring]:
+    near_s = detector.reach_s + 2 * detector.stretch_s
+    firsts, lasts = [first for _, first, _ in chain], [last for _, _, last in chain]
+    marks = [(outcome.record.fingerprint, first) for outcome, first, _ in chain]
+    owns = [own for outcome, _, _ in chain if (own := markers.get(outcome.entry.recording, {}).get("background"))]
+    is_comparable = shared is not None and not any(_UNCOMPARABLE & set(outcome.warnings) for outcome, _, _ in chain)
+    background = shared if is_comparable or not owns else np.fmin.reduce(np.array(owns, np.float32))
+    is_alone = len(chain) == 1 and (background is None or np.array_equal(background, owns[0], equal_nan=True))
+    tasks: dict[tuple[int, int], list[tuple[Entry, int, str]]] = {}
+    for place, (outcome, first, last) in enumerate(chain):
+        near = marks[bisect_right(lasts, first - near_s) : bisect_left(firsts, last + near_s)]
+        key = "" if is_alone else layout.neighbours_key(near, None if background is None else background.tolist())
+        if outcome.entry.recording in markers and markers[outcome.entry.recording].get("joined", "") != key:
+            tasks.setdefault((first // _TASK_S, place // _TASK_FILES), []).append((outcome.entry, first, key))
+    for files in tasks.values():
+        end_s = lasts[bisect_left(firsts, files[-1][1])]
+        around = chain[bisect_right(lasts, files[0][1] - near_s) : bisect_left(firsts, end_s + near_s)]
+        parts = [(Features(results.folder(each.entry.recording) / layout.FEATURES), a, b) for each, a, b in around]
+        yield Rescoring(results, detector, files, JoinedFeatures(parts, lasts[-1]), background)
 
 
 def _score_again(
-    stored: StoredRecording, name: str, first_s: int, key: str, stretch: Callable[[int], Scores]
+    stored: StoredRecording, detector: Detector, first_s: int, key: str, stretch: Callable[[int], Scores]
 ) -> Record:
-    folder, warnings = stored.scores_folder(name), set[str]()
+    folder, size = stored.scores_folder(detector.name), detector.stretch_s
     before = read_json(folder / layout.COMPLETE)
     (folder / layout.COMPLETE).unlink()  # until it is back, the next run screens this file again
     (stored.folder / layout.FIGURES).unlink(missing_ok=True)
     pooled, by_channel = Array.open(folder / layout.POOLED), Array.open(folder / layout.BY_CHANNEL)
+    remarks = Remarks(background=before.get("background"))
     for chunk in range(pooled.chunk_count):
         start, stop = (first_s + edge for edge in pooled.chunk_range(chunk))
-        parts = [stretch(index) for index in range(start // _STRETCH_S, (stop - 1) // _STRETCH_S + 1)]
-        inside = slice(start % _STRETCH_S, start % _STRETCH_S + stop - start)
+        parts = [stretch(index) for index in range(start // size, (stop - 1) // size + 1)]
+        inside = slice(start % size, start % size + stop - start)
         pooled.write(chunk, np.concatenate([part.pooled for part in parts])[inside])
         if channels := [part.by_channel for part in parts if part.by_channel is not None]:
             by_channel.write(chunk, np.concatenate(channels)[inside])
-        warnings.update(*(part.warnings for part in parts))
-    record = stored.with_rule(name, stored.record.detections[name].rule)
-    others = [code for code in record.warnings if code not in {*before["warnings"], *warnings}]
-    record = replace(record, warnings=[*sorted(warnings), *others])
+        remarks = sum((Remarks.of(part, first_s) for part in parts), remarks)
+    remarks = replace(remarks, possible=spans.intersect(remarks.possible, stored.record.recorded))
+    record = stored.with_rule(detector.name, stored.record.detections[detector.name].rule, remarks.possible)
+    others = [code for code in record.warnings if code not in {*before["warnings"], *remarks.warnings}]
+    record = replace(record, warnings=[*remarks.warnings, *others])
     stored.results.save_record(stored.entry.recording, record)
-    mark_complete(folder, before["key"], warnings=sorted(warnings), joined=key)
+    mark_complete(folder, before["key"], **vars(remarks), joined=key)
     return record
 
 
-def _joined_key(results: ResultsFolder, entry: Entry, detector: str) -> str:
+def _marker(results: ResultsFolder, entry: Entry, detector: str) -> dict[str, Any]:
     with contextlib.suppress(InputError):
-        return read_json(results.folder(entry.recording) / layout.scores_part(detector) / layout.COMPLETE).get(
-            "joined", ""
-        )
-    return ""
+        return read_json(results.folder(entry.recording) / layout.scores_part(detector) / layout.COMPLETE)
+    return {}
 
 
 def _chains(stay: Stay, detector: str) -> list[list[Place]]:

@@ -11,6 +11,7 @@ from ltm.detectors.detector import Detector
 from ltm.errors import InputError, LtmError, NotScreenable
 from ltm.features.extractor import Extractor, Features
 from ltm.features.heart import HeartRate, ecg_leads
+from ltm.features.patterns import PatternFeatures
 from ltm.features.spectral import SpectralFeatures
 from ltm.io.formats import open_file
 from ltm.recording import Source
@@ -85,7 +86,7 @@ def _plan_detectors(plan: Plan) -> None:
         raise NotScreenable("it is shorter than one window of 2 s" + (" between its gaps" if info.gaps else ""))
     eeg = plan.eeg = Eeg.of(plan.source, montage)
     eeg_key = layout.eeg_key(job.samples_key, montage.key, eeg.microvolts)
-    needed: dict[str, Extractor] = {spectral.name: spectral}
+    needed: dict[str, Extractor] = {each.name: each for each in (spectral, PatternFeatures())}
     for detector in job.detectors:
         try:
             extractors = detector.extractors(eeg)

@@ -32,6 +32,7 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
         channels=plan.eeg.montage.names if plan.eeg else [],
         unusable_s=scored.coverage.unusable_s if scored.coverage else {},
         detections=scored.detections,
+        patterns=scored.patterns,
     )
     record = _with_remarks(record, plan, scored)
     clear(job.folder / layout.HEART)

@@ -144,7 +144,7 @@ def _join(run: Run) -> None:
     for detector in (each for each in run.detectors if each.reach_s):
         if work := list(rescorings(run.results, run.entries, run.records, detector)):
             count = sum(len(each.files) for each in work)
-            log.info("Scoring %d consecutive files with their neighbours; their events may change", count)
+            log.info("Scoring %d files again with the patient's other files; their events may change", count)
             run.each(Rescoring.run, work, lambda _, records: run.records.update(records), failed)
 
 

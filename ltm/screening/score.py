@@ -7,20 +7,22 @@ import numpy as np
 
 from ltm.detectors.detection import detect
 from ltm.detectors.detector import Detector
+from ltm.detectors.patterns import find_patterns
 from ltm.detectors.registry import rule_for
 from ltm.errors import NotScreenable
+from ltm.events import Event
 from ltm.features.extractor import Features
 from ltm.parallel.batch import Tasks
 from ltm.screening.coverage import Coverage
 from ltm.screening.plan import Plan
+from ltm.screening.remarks import Remarks
 from ltm.signals.eeg import Eeg
+from ltm.spans import Span
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.files import mark_complete, read_completion
 from ltm.store.results import Detection
-from ltm.store.windows import create_windows, window_layout
-
-_BLOCKS_PER_STRETCH = 6  # backgrounds are drawn for each stretch, so this is fixed: results depend on it
+from ltm.store.windows import BLOCK_S, create_windows, window_layout
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Scored:
     warnings: list[str]
     declined: dict[str, str]  # each detector that could not run, and why
     coverage: Coverage | None  # as the first detector sees it
+    patterns: list[Event] | None = None
 
 
 @dataclass(frozen=True)
@@ -42,13 +45,19 @@ class Scoring:
     pooled: Array
     by_channel: Array
 
-    def score(self, chunk: int) -> frozenset[str]:
+    @property
+    def shared_background(self) -> list | None:
+        if not self.detector.reach_s or self.background is None:
+            return None
+        return np.where(np.isnan(self.background), None, self.background).tolist()  # type: ignore[call-overload]
+
+    def score(self, chunk: int) -> Remarks:
         first, last = self.pooled.chunk_range(chunk)
         scores = self.detector.score(self.eeg, self.features, self.background, first, last)
         self.pooled.write(chunk, scores.pooled)
         unknown = np.full((last - first, len(self.eeg.lanes)), np.nan, np.float32)
         self.by_channel.write(chunk, unknown if scores.by_channel is None else scores.by_channel)
-        return scores.warnings
+        return Remarks.of(scores)
 
 
 def score(plan: Plan, tasks: Tasks) -> Scored:
@@ -60,16 +69,17 @@ def score(plan: Plan, tasks: Tasks) -> Scored:
     scorings = {name: each for name, each in begun.items() if isinstance(each, Scoring)}
 
     stretches = [(name, chunk) for name, each in scorings.items() for chunk in range(each.pooled.chunk_count)]
-    raised: dict[str, set[str]] = {name: set() for name in scorings}
-    for (name, _), codes in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
-        raised[name] |= codes
+    raised = {name: Remarks(background=each.shared_background) for name, each in scorings.items()}
+    for (name, _), remarks in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
+        raised[name] += remarks
 
     flags = list(dict.fromkeys(each.unusable for each in plan.detectors))
     coverage = dict(zip(flags, tasks.map(_coverage, plan, flags), strict=True))
     found = tasks.map(_detect, plan, [(each, coverage[each.unusable], raised.get(each.name)) for each in detectors])
     detections = {each.name: detection for each, (detection, _) in zip(detectors, found, strict=True)}
     warnings = [code for _, codes in found for code in codes]
-    return Scored(detections, warnings, declined, next(iter(coverage.values()), None))
+    patterns = tasks.run(_patterns, plan, next(iter(detections.values())).analysed) if detections else None
+    return Scored(detections, warnings, declined, next(iter(coverage.values()), None), patterns)
 
 
 def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:
@@ -86,13 +96,13 @@ def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:
         layout.POOLED: window_layout(grid, {}, "float32"),
         layout.BY_CHANNEL: window_layout(grid, {"channel": eeg.montage.names}, resolution=2**-6),
     }
-    chunk = min(grid.count, layouts[layout.POOLED].chunk * _BLOCKS_PER_STRETCH, 2**16)
+    chunk = min(grid.count, layouts[layout.POOLED].chunk * detector.stretch_s // BLOCK_S, 2**16)
     layouts = {name: replace(each, chunk=chunk) for name, each in layouts.items()}
     arrays = create_windows(plan.job.folder / part, eeg.montage.names, layouts)
     return Scoring(detector, eeg, plan.features, background, *arrays.values())
 
 
-def _score_stretch(scorings: dict[str, Scoring], stretch: tuple[str, int]) -> frozenset[str]:
+def _score_stretch(scorings: dict[str, Scoring], stretch: tuple[str, int]) -> Remarks:
     return scorings[stretch[0]].score(stretch[1])
 
 
@@ -100,13 +110,17 @@ def _coverage(plan: Plan, unusable: int) -> Coverage | None:
     return Coverage.of(plan.eeg, plan.features, unusable) if plan.eeg else None
 
 
-def _detect(plan: Plan, item: tuple[Detector, Coverage, set[str] | None]) -> tuple[Detection, list[str]]:
-    """The warnings are None where the scores were already there."""
-    (detector, coverage, warnings), part = item, layout.scores_part(item[0].name)
+def _detect(plan: Plan, item: tuple[Detector, Coverage, Remarks | None]) -> tuple[Detection, list[str]]:
+    """The remarks are None where the scores were already there."""
+    (detector, coverage, remarks), part = item, layout.scores_part(item[0].name)
     folder, names = plan.job.folder / part, plan.eeg.montage.names if plan.eeg else []
-    if warnings is None:
-        warnings = set((read_completion(folder) or {}).get("warnings", []))
+    if remarks is None:
+        remarks = Remarks.from_marker(read_completion(folder) or {}, plan.source.info.recorded)
     else:
-        mark_complete(folder, plan.keys[part], warnings=sorted(warnings))
+        mark_complete(folder, plan.keys[part], **vars(remarks))
     rule = rule_for(detector, plan.job.settings)
-    return detect(folder, rule, coverage.usable, names, plan.features), sorted(warnings)
+    return detect(folder, rule, coverage.usable, remarks.possible, names, plan.features), remarks.warnings
+
+
+def _patterns(plan: Plan, analysed: list[Span]) -> list[Event] | None:
+    return find_patterns(plan.eeg, plan.features, analysed) if plan.eeg else None

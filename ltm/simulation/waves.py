@@ -161,10 +161,21 @@ def movement(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
     )
 
 
+def machine(t: np.ndarray, rng: Random, place: str) -> list[Generator]:
+    """A pump or a charger: one wave with many harmonics that keeps its frequency exactly, in most leads at once."""
+    hz = np.exp(rng.uniform(np.log(2), np.log(12)))
+    harmonics = np.arange(1, 45 // hz + 1)[:, None]
+    sizes = harmonics ** -rng.uniform(0, 1.5) * rng.uniform(0.3, 1, harmonics.shape)
+    wave = (sizes * np.cos(2 * np.pi * hz * harmonics * t + rng.uniform(0, 2) * rng.normal(size=sizes.shape))).sum(0)
+    wave *= rng.uniform(8, 50) / wave.std() * _fade(t, 0.2)
+    places = rng.choice(["Fp1", "F8", "T7", "T8", "P7", "P4", "O1", "O2", "C3", "Cz", "F3", "F4"], 8, replace=False)
+    return [Generator(rng.normal() * wave, str(where), 0.2) for where in places]
+
+
 SEIZURES: dict[str, Waves] = {"generalised": generalised, "focal": focal, "rhythmic": rhythmic}
 IMITATORS: dict[str, Waves] = {
     waves.__name__: waves
-    for waves in (drowsiness, deep_sleep, light_sleep, arousal, alpha, muscle, chewing, blinks, pops, movement)
+    for waves in (drowsiness, deep_sleep, light_sleep, arousal, alpha, muscle, chewing, blinks, pops, movement, machine)
 }
 
 

@@ -17,7 +17,7 @@ RESULTS_VERSION = 2
 DECISIONS_VERSION = 2
 STORE_VERSION = 1
 MODEL_VERSION = 1
-WEIGHTS_VERSION = 1
+WEIGHTS_VERSION = 2
 
 # In a results folder
 MARKER = "ltm-results.json"
@@ -41,6 +41,7 @@ FIGURES = "figures.json"
 STORE = "signals.zarr"
 FEATURES, SCORES = "features", "scores"
 SPECTRAL = "bank"  # the group of the spectral features
+PATTERNS = "patterns"
 POOLED, BY_CHANNEL = "score", "by_channel"  # the arrays of a group of scores
 HEART, HEART_TABLE = "heart", "heart_rate.csv"
 
@@ -86,13 +87,13 @@ def scores_key(eeg: str, spectral: str, extractors: Sequence[str], detector: str
     return digest(eeg, spectral, f"[{listed}]" if detector.startswith("Fitted(") else f"({listed},)", detector)
 
 
-def neighbours_key(neighbours: Sequence[tuple[str, int]]) -> str:
-    """Of the files that a file was scored with: each one's fingerprint, and the second at which it starts."""
-    return digest(neighbours)
+def neighbours_key(neighbours: Sequence[tuple[str, int]], background: list | None = None) -> str:
+    """Of what a file was scored with: each neighbour's fingerprint and first second, and any shared background."""
+    return digest(neighbours) if background is None else digest(neighbours, background)
 
 
 def settings_key(
-    spectral: str,
+    features: str,
     detectors: Sequence[tuple[str, EventRule]],
     channels: Sequence[str],
     channel_map: Mapping[str, str],
@@ -100,7 +101,7 @@ def settings_key(
     heart_rate: bool,
 ) -> str:
     methods = [(detector, _rule_terms(rule)) for detector, rule in detectors]
-    return digest(spectral, methods, channels, dict(channel_map), keep_signals, heart_rate)
+    return digest(features, methods, channels, dict(channel_map), keep_signals, heart_rate)
 
 
 def record_key(samples: str, settings: str, foreign_detectors: Sequence[str]) -> str:

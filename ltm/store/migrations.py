@@ -2,8 +2,9 @@
 
 | Format | Version | What it added |
 |---|---|---|
-| Results | 2 | Events have a kind; arrays have coordinates; heart rate is a group of features |
+| Results | 2 | Findings; arrays have coordinates; heart rate is a group of features |
 | Review log | 2 | Decisions have a kind |
+| Weights of `combined` | 2 | A second network; ltm/detectors/combined/version_1.py scores with those that lack it |
 """
 
 import io

@@ -43,6 +43,7 @@ class Detection:
     analysed: list[Span]
     events: list[Event]
     stubs: list[Span]  # too short for events, but at an end of the file, where the next file may go on with them
+    possible: list[Span] = field(default_factory=list)  # what may be seizure, whatever the rule
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Record:
     channels: list[str] = field(default_factory=list)
     unusable_s: dict[str, float] = field(default_factory=dict)  # seconds not analysed, by their main cause
     detections: dict[str, Detection] = field(default_factory=dict)  # in the order named
+    patterns: list[Event] | None = None  # None where they were not looked for
 
     @property
     def span_s(self) -> float:
@@ -95,7 +97,12 @@ class Record:
             name: vars(found) | {"rule": vars(found.rule), "events": [vars(event) for event in found.events]}
             for name, found in self.detections.items()
         }
-        return vars(self) | {"start": self.start and self.start.isoformat(), "detections": detections}
+        patterns = self.patterns and [vars(each) for each in self.patterns]
+        return vars(self) | {
+            "start": self.start and self.start.isoformat(),
+            "detections": detections,
+            "patterns": patterns,
+        }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Record":
@@ -105,6 +112,7 @@ class Record:
             start=datetime.fromisoformat(data["start"]) if data["start"] else None,
             recorded=_spans(data["recorded"]),
             detections={name: _detection(found) for name, found in data["detections"].items()},
+            patterns=data.get("patterns") and _events(data["patterns"]),
         )
 
 
@@ -224,12 +232,17 @@ def _spans(pairs: list[list[float]]) -> list[Span]:
     return [(start, stop) for start, stop in pairs]
 
 
+def _events(stored: list[Mapping[str, Any]]) -> list[Event]:
+    return [from_stored(Event, event, channels=tuple(event["channels"])) for event in stored]
+
+
 def _detection(data: Mapping[str, Any]) -> Detection:
     return from_stored(
         Detection,
         data,
         rule=from_stored(EventRule, data["rule"]),
         analysed=_spans(data["analysed"]),
-        events=[from_stored(Event, event, channels=tuple(event["channels"])) for event in data["events"]],
+        events=_events(data["events"]),
         stubs=_spans(data["stubs"]),
+        possible=_spans(data.get("possible", [])),
     )

@@ -1,5 +1,6 @@
 """The recordings that a model can learn from, with labels from label files or from a review."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 from ltm import spans
 from ltm.clinical.outcome import Outcome
 from ltm.errors import LtmError, NotScreenable
+from ltm.events import POSSIBLE_SEIZURE
 from ltm.io.formats import open_file
 from ltm.io.labels.finder import LabelFinder
 from ltm.parallel.batch import reason_for
@@ -22,6 +24,8 @@ from ltm.signals.montage import choose_montage
 from ltm.spans import Span
 from ltm.store.layout import MARKER
 from ltm.store.results import Entry, ResultsFolder
+
+log = logging.getLogger("ltm")
 
 _DOUBT_S = 30  # around an event whose edges nobody has vouched for
 
@@ -63,6 +67,8 @@ def find_labelled(
             left_out.append(LeftOut(entry.source, str(error).removeprefix(f"{entry.source}: "), failed=True))
         except Exception as error:  # one bad file never stops the rest
             left_out.append(LeftOut(entry.source, reason_for(error), failed=True))
+    for each in left_out:
+        log.warning("%s: %s: %s", each.source, "failed" if each.failed else "skipped", each.reason)
     return found, left_out
 
 
@@ -135,9 +141,10 @@ def reviewed_spans(outcome: Outcome) -> tuple[list[Span], list[Span], list[Span]
     """
     seizures = outcome.confirmed_spans
     rejected = spans.subtract(spans.union(d.span for d in outcome.decisions if d.verdict == "rejected"), seizures)
-    if outcome.to_review:
+    if not all(map(outcome.verdict, outcome.events)):
         return seizures, rejected, rejected
     flagged = [event.span for found in outcome.record.detections.values() for event in found.events]
     flagged += [decision.span for decision in outcome.decisions if decision.verdict]
+    flagged += outcome.spans_of(POSSIBLE_SEIZURE)
     doubtful = spans.union((start_s - _DOUBT_S, stop_s + _DOUBT_S) for start_s, stop_s in flagged)
     return seizures, spans.union(spans.subtract(outcome.record.analysed, doubtful) + rejected), rejected

@@ -59,8 +59,6 @@ def train(
     hybrid = hybrid or Hybrid()
     require(*NEEDS[detector], *(hybrid.needs if detector == "hybrid" else ()))
     recordings, left_out = find_labelled(inputs, labels, settings or Settings())
-    for each in left_out:
-        log.warning("%s: %s: %s", each.source, "failed" if each.failed else "skipped", each.reason)
     _check_labels(recordings)
     method = hybrid if detector == "hybrid" else patient_specific_method(detector, recordings)
     with tempfile.TemporaryDirectory(prefix="ltm-train-") as workspace:

@@ -1,6 +1,7 @@
 """Times, durations and events, as people say them."""
 
-from ltm.events import Event
+from ltm.clinical.findings import FINDINGS, RHYTHMIC_OR_PERIODIC
+from ltm.events import SEIZURE, Event
 from ltm.store.results import Record
 
 
@@ -38,11 +39,19 @@ def share(part: float, whole: float) -> str:
 
 def why_raised(event: Event) -> str:
     parts = {
-        f"onset in {', '.join(event.channels)}": event.channels,
+        f"{'onset' if event.kind == SEIZURE else 'largest'} in {', '.join(event.channels)}": event.channels,
         "both sides" if event.side == "both" else event.side: event.side,
         f"{event.frequency_hz} Hz": event.frequency_hz,
         f"{event.amplitude_ratio}× the amplitude before": event.amplitude_ratio,
         f"rhythmicity {event.rhythmicity}": event.rhythmicity is not None,
-        f"score {event.score:.1f}": True,
+        f"score {event.score:.1f}": event.kind == SEIZURE,
     }
     return " · ".join(text for text, known in parts.items() if known)
+
+
+def finding_label(kind: str) -> str:
+    return kind.upper() if kind in RHYTHMIC_OR_PERIODIC else finding_name(kind)
+
+
+def finding_name(kind: str) -> str:
+    return FINDINGS.get(kind, kind)

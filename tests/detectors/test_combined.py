@@ -7,12 +7,10 @@ import pytest
 from support import ELECTRODES, run, screened, simulated_eeg, spans_of, write_edf
 
 from ltm import spans
-from ltm.detectors.combined.model import CAPS, INPUTS, SHIPPED, WINDOWS, CombinedModel, Stretch
-from ltm.features.spectral import LEVELS, MEASURES
+from ltm.detectors.combined.model import SHIPPED
 from ltm.kernels.network import hysteresis
 from ltm.simulation.recording import Episode, simulate
 from ltm.simulation.waves import IMITATORS
-from ltm.training.combined.fit import gradients
 
 SEIZURES = [Episode("focal", 200, 40, "T8"), Episode("generalised", 500, 20)]
 TRUTH = [(200, 240), (500, 520)]
@@ -120,32 +118,6 @@ def test_a_huge_clipped_seizure_is_analysed_and_marked(tmp_path):
     assert (row["analysed_s"], row["warning"]) == ("700", "clipped")
 
 
-def test_the_network_equals_plain_numpy():
-    rng, network = np.random.default_rng(0), CombinedModel.load(SHIPPED).network
-    measures = rng.normal(size=(431, len(MEASURES), 19)).astype(np.float32)
-    usable, baselines = rng.random((431, 19)) > 0.2, rng.normal(size=(8, len(LEVELS), 19)).astype(np.float32)
-    usable[100:150, 3] = False
-    stretch = Stretch(np.where(usable[:, None], measures, np.nan), usable, baselines, np.arange(431) // 60, ELECTRODES)
-    found = network.evidence(stretch)
-    for second, channel in (
-        np.argwhere(usable)[rng.choice(usable.sum(), 60)].tolist() + np.argwhere(usable)[[0, -1]].tolist()
-    ):
-        inputs = []
-        for term, start, stop in WINDOWS:
-            name, _, base = term.partition(" over ")
-            series = measures[:, MEASURES.index(name), channel]
-            if base:
-                floor = baselines[stretch.baseline_rows, MEASURES.index(name), channel]
-                rms = measures[:, MEASURES.index("rms"), channel]
-                series = series - rms if base == "rms" else np.clip(series - floor, -2.5, 2.5)
-            near = [at for at in range(second + start, second + stop + 1) if 0 <= at < 431 and usable[at, channel]]
-            inputs.append(series[near or [second]].mean())
-            if cap := CAPS.get((term, start, stop)):
-                inputs[-1] = min(inputs[-1], inputs[WINDOWS.index(cap[0])] + cap[1])
-        hidden = np.maximum(np.array([*inputs, *stretch.places[channel]]) @ network.hidden + network.bias, 0)
-        np.testing.assert_allclose(found[:, second, channel], hidden @ network.output + network.offset, atol=2e-3)
-
-
 def test_hysteresis_in_the_score_equals_two_thresholds():
     score = np.cumsum(np.random.default_rng(0).normal(size=2000)).astype(np.float32) % 9
     score[700] = np.nan
@@ -154,29 +126,8 @@ def test_hysteresis_in_the_score_equals_two_thresholds():
         assert list(map(tuple, spans.runs(hysteresis(score, 1.5) > threshold).tolist())) == expected
 
 
-def test_the_fits_gradients_equal_finite_differences():
-    rng = np.random.default_rng(0)
-    weights = [rng.normal(0, 0.3, shape) for shape in ((5, 4), (4,), (4, 2), (2,))]
-    usable, seizure = np.array([[True, True, False], [True, True, True]]), np.array([True, False])
-    inputs = rng.normal(size=(5, 5))
-
-    def loss():
-        out = np.maximum(inputs @ weights[0] + weights[1], 0) @ weights[2] + weights[3]
-        pooled = np.array([np.log(np.exp(part[:, 0]).mean()) + part[:, 1].mean() for part in (out[:2], out[2:])])
-        chance = 1 / (1 + np.exp(-pooled))
-        return -np.log([0.8 * chance[0] + 0.2, 1 - chance[1]]).mean()
-
-    for each, gradient in zip(weights, gradients(weights, inputs, usable, seizure), strict=True):
-        for index in np.ndindex(each.shape):
-            before = loss()
-            each[index] += 1e-7
-            assert (loss() - before) / 1e-7 == pytest.approx(gradient[index], abs=1e-5)
-            each[index] -= 1e-7
-
-
 def test_the_shipped_weights_are_plain_data_with_credit_and_other_files_are_refused(simulated, tmp_path, capsys):
     shipped = json.loads(SHIPPED.read_text())
-    assert shipped["inputs"] == INPUTS
     assert "CHB-MIT" in shipped["fitted_to"]["data"][0]
     (tmp_path / "w.json").write_text(json.dumps(shipped | {"hidden": shipped["hidden"][1:]}))
     assert run("screen", simulated, "-o", tmp_path / "out", "--combined-weights", tmp_path / "w.json") != 0

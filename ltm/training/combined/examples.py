@@ -1,125 +1,161 @@
-"""What `combined` is fitted to: labelled recordings, and variations of them that stand in for what they lack."""
+"""What `combined` is fitted to: a bounded choice of labelled hours and their variations, kept on disk."""
 
+import math
+import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from ltm import spans
 from ltm.features.spectral import SpectralFeatures
-from ltm.io.electrodes import electrodes
-from ltm.io.formats import open_file
-from ltm.recording import ReadOptions, RecordingInfo, Segment, Signal
-from ltm.signals.eeg import Eeg, EegReader
-from ltm.signals.montage import LONGITUDINAL, Channel, Montage, choose_montage
-from ltm.signals.quality import UNUSABLE
-from ltm.simulation.recording import POSITIONS, field
+from ltm.signals.eeg import RATE_HZ, EegReader
+from ltm.signals.quality import UNUSABLE, is_analysed
 from ltm.simulation.waves import IMITATORS, SEIZURES
 from ltm.spans import Span
 from ltm.store.windows import BLOCK_S
+from ltm.training.combined.variations import Traces, with_episodes
+from ltm.training.labelled import Labelled
 
-_LASTING_S = {"deep_sleep": (60, 400), "light_sleep": (60, 300), "arousal": (5, 20), "generalised": (3, 25)}
+MOST_HOURS = 120
+MOST_CHANNELS = 32
+BACKGROUND, SEIZURE, UNKNOWN = 0, 1, 2
+REAL, VARIED, SIMULATED = "real", "varied", "simulated"
 
-
-@dataclass(frozen=True)
-class Example:
-    measures: np.ndarray  # second × measure × channel, with NaN where unusable
-    summary: np.ndarray
-    names: Sequence[str]
-    seizure: np.ndarray  # for each second
-    of_interest: np.ndarray  # the seconds to learn from; the others are only their background
-
-
-@dataclass(frozen=True)
-class Traces:
-    """Unfiltered analysis channels in µV, with their seizures. It is also a `Source`."""
-
-    values: np.ndarray
-    rate_hz: Fraction
-    names: Sequence[str]
-    seizures: Sequence[Span]
-
-    @classmethod
-    def of(cls, path: Path, seizures: Sequence[Span]) -> "Traces":
-        source = open_file(path, ReadOptions())
-        eeg = Eeg.of(source, choose_montage(source.info))
-        part, segment = eeg.parts[0], source.info.segments[0]
-        values = EegReader(source, eeg).native(part, segment, *segment.samples(part.rate_hz)).astype(np.float32)
-        names = [eeg.montage.names[place] for place in part.channels]
-        return cls(values - np.median(values[:, ::16], axis=1, keepdims=True), part.rate_hz, names, seizures)
-
-    @property
-    def seconds(self) -> int:
-        return int(self.values.shape[1] / self.rate_hz)
-
-    @property
-    def info(self) -> RecordingInfo:
-        signals = tuple(Signal(name, self.rate_hz, "uV", "eeg") for name in self.names)
-        return RecordingInfo("", "float32", signals, (Segment(0.0, Fraction(0), Fraction(self.seconds)),))
-
-    def read(self, rate_hz: Fraction, start: int, stop: int) -> np.ndarray:
-        return self.values[:, start:stop]
-
-    def example(self, of_interest: Sequence[Span] | None = None) -> Example:
-        channels = tuple(Channel(name, ((place, 1),), self.rate_hz) for place, name in enumerate(self.names))
-        reader = EegReader(self, Eeg(self.info, Montage(channels), (1.0,) * len(channels)))
-        blocks = [
-            SpectralFeatures().extract(reader, at, min(at + BLOCK_S, self.seconds))
-            for at in range(0, self.seconds, BLOCK_S)
-        ]
-        joined = (np.concatenate([block[name] for block in blocks]) for name in ("measures", "summary", "quality"))
-        measures, summary, quality = joined
-        measures.swapaxes(1, 2)[quality & UNUSABLE > 0] = np.nan
-        return Example(
-            measures, summary, self.names, self._mask(self.seizures), self._mask(of_interest or [(0, self.seconds)])
-        )
-
-    def at_speed(self, factor: Fraction) -> "Traces":
-        """Every rhythm is faster or slower, as in another person."""
-        rate_hz = Fraction(round(self.rate_hz * factor))
-        stretch = float(self.rate_hz / rate_hz)
-        return replace(self, rate_hz=rate_hz, seizures=[(a * stretch, b * stretch) for a, b in self.seizures])
-
-    def _mask(self, marked: Sequence[Span]) -> np.ndarray:
-        mask = np.zeros(self.seconds, bool)
-        for start, stop in marked:
-            mask[round(start) : round(stop)] = True
-        return mask
+_PIECE_S = 3600
+_LEAST_S = 20
+_VARIED_S = 600  # of a seizure-free piece
 
 
-def with_episodes(quiet: Traces, kinds: Sequence[str], rng: np.random.Generator) -> Iterator[Example]:
-    """Simulated episodes, each laid on real seizure-free EEG with that EEG before and after it."""
-    rate = int(quiet.rate_hz)
-    size = np.median(np.abs(np.diff(quiet.values[:, :: max(1, rate // 16)]))) / 14  # the simulator's own EEG gives 14
-    for kind in kinds:
-        duration_s = int(rng.uniform(*_LASTING_S.get(kind, (10, 60))))
-        # Sleep may fill the whole of its background, or begin abruptly.
-        lead_s = int(rng.choice([0, 90, 90])) if kind.endswith("sleep") else 60
-        count, first = (duration_s + 2 * lead_s) * rate, int(rng.integers(quiet.values.shape[1]))
-        places = (first + np.arange(count)) % (2 * quiet.values.shape[1])
-        values = quiet.values[:, np.minimum(places, 2 * quiet.values.shape[1] - 1 - places)]
-        during = slice(lead_s * rate, (lead_s + duration_s) * rate)
-        if kind.endswith("sleep"):  # waking rhythms and muscle fade
-            fade = np.clip(
-                np.minimum(np.arange(duration_s * rate), np.arange(duration_s * rate)[::-1]) / rate / 10, 0, 1
+class Scratch:
+    """One file of float16 arrays, which the system keeps in memory only as far as there is room."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._lock, self._mapped = path, threading.Lock(), np.empty(0, np.float16)
+
+    def keep(self, values: np.ndarray) -> "Kept":
+        halves = np.clip(values, -6e4, 6e4).astype(np.float16, order="C")
+        with self._lock, self.path.open("ab") as file:
+            start = file.tell() // halves.itemsize
+            file.write(halves.data)
+        return Kept(self, start, values.shape)
+
+    def between(self, start: int, stop: int) -> np.ndarray:
+        if stop > len(mapped := self._mapped):
+            mapped = self._mapped = np.asarray(
+                np.memmap(self.path, np.float16, "r", shape=self.path.stat().st_size // 2)
             )
-            values[:, during] *= 1 - rng.uniform(0, 0.7) * fade
-        gain = size ** rng.uniform(0.3, 1) * rng.uniform(0.8, 1.6)
-        if kind in SEIZURES and rng.random() < 0.3:
-            gain *= np.exp(rng.uniform(0, 3))
-        pairs = [_known_pair(name, rng) for name in quiet.names]
-        place = str(rng.choice(list(POSITIONS)))
-        for source in (SEIZURES | IMITATORS)[kind](np.arange(duration_s * rate) / rate, rng, place):
-            seen = [np.subtract(*field(source.place, source.reach, pair)) for pair in pairs]
-            values[:, during] += np.outer(gain * np.array(seen, np.float32), source.wave.astype(np.float32))
-        span = (lead_s, lead_s + duration_s)
-        # The seconds around a simulated seizure teach where it ends, which an expert's marks do only roughly.
-        seizures, of_interest = ([span], (span[0] - 20, span[1] + 20)) if kind in SEIZURES else ([], span)
-        yield Traces(values, quiet.rate_hz, quiet.names, seizures).example([of_interest])
+        return mapped[start:stop]
+
+    def close(self) -> None:
+        self._mapped = np.empty(0, np.float16)
 
 
-def _known_pair(name: str, rng: np.random.Generator) -> tuple[str, str]:
-    """A channel's own electrodes or, where the simulator lacks them, any neighbours."""
-    pair = electrodes(name)
-    return pair if pair and set(pair) <= set(POSITIONS) else LONGITUDINAL[rng.integers(len(LONGITUDINAL))]
+@dataclass(frozen=True)
+class Kept:
+    scratch: Scratch
+    start: int
+    shape: tuple[int, ...]
+
+    def read(self, first: int = 0, last: int | None = None) -> np.ndarray:
+        return self.scratch.between(self.start, self.start + math.prod(self.shape)).reshape(self.shape)[first:last]
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    person: str
+    origin: str  # REAL, VARIED or SIMULATED
+    names: Sequence[str]
+    labels: np.ndarray  # for each second: BACKGROUND, SEIZURE or UNKNOWN
+    measures: Kept  # second × measure × channel, with NaN where unusable
+
+
+@dataclass(frozen=True)
+class Piece:
+    recording: Labelled
+    first: int
+    last: int
+
+    def part_of(self, marked: Sequence[Span]) -> list[Span]:
+        return [(a - self.first, b - self.first) for a, b in spans.intersect(marked, [(self.first, self.last)])]
+
+
+def choose_pieces(recordings: Sequence[Labelled], hours: float = MOST_HOURS) -> list[Piece]:
+    """People take turns; each gives in turn an hour with a seizure, one with a rejected event, and any other."""
+    rng = np.random.default_rng(0)
+    by_person: dict[str, tuple[list[Piece], ...]] = defaultdict(lambda: ([], [], []))
+    for recording in recordings:
+        seconds = math.floor(recording.eeg.info.span_s)
+        edges = np.linspace(0, seconds, max(1, round(seconds / _PIECE_S)) + 1).astype(int).tolist()
+        for piece in map(Piece, [recording] * len(edges), edges, edges[1:]):
+            holds = [
+                bool(piece.part_of(each)) for each in (recording.seizures, recording.rejected, recording.background)
+            ]
+            if any(holds) and piece.last - piece.first >= _LEAST_S:
+                by_person[recording.entry.patient][holds.index(True)].append(piece)
+    people = sorted(by_person.values(), key=lambda kinds: not kinds[0])
+    ordered = _in_turn(
+        [_in_turn([[each[i] for i in rng.permutation(len(each))] for each in kinds]) for kinds in people]
+    )
+    within = np.cumsum([piece.last - piece.first for piece in ordered]) <= hours * 3600
+    return ordered[: within.sum()]
+
+
+def examples_of(piece: Piece, scratch: Scratch, seed: int) -> Iterator[Example]:
+    """The piece itself, at two other speeds, and with simulated episodes on its seizure-free EEG."""
+    recording, rng = piece.recording, np.random.default_rng(seed)
+    person, seizures = recording.entry.patient, piece.part_of(recording.seizures)
+    background = piece.part_of(recording.background)
+    reader = EegReader(recording.source, recording.eeg)
+    real = _example(person, REAL, reader, piece.first, piece.last, seizures, background, scratch)
+    yield real
+
+    stop_s = piece.last if seizures else min(piece.last, piece.first + _VARIED_S)
+    blocks = [
+        reader.traces(at, min(at + BLOCK_S, stop_s))[:MOST_CHANNELS] for at in range(piece.first, stop_s, BLOCK_S)
+    ]
+    known = [spans.runs(real.labels == label).tolist() for label in (SEIZURE, BACKGROUND)]
+    traces = Traces(np.nan_to_num(np.hstack(blocks), copy=False), Fraction(RATE_HZ), real.names, *known)
+    varied = [(VARIED, traces.at_speed(factor)) for factor in (0.8, 1.25)]
+    free = spans.runs(real.labels[: traces.seconds] == BACKGROUND)
+    if len(free) and np.diff(free).max() >= 50:
+        start, stop = free[np.diff(free).argmax()] * RATE_HZ
+        quiet = Traces(traces.values[:, start:stop], traces.rate_hz, real.names, [], [])
+        kinds = [*rng.choice(list(IMITATORS), 2), *rng.choice(["deep_sleep", "light_sleep"], rng.integers(2))]
+        kinds += [*rng.choice([*SEIZURES, "rhythmic"], int(len(real.names) > 2))]
+        varied += [(SIMULATED, each) for each in with_episodes(quiet, kinds, rng)]
+    for origin, each in varied:
+        yield _example(person, origin, each.reader, 0, each.seconds, each.seizures, each.background, scratch)
+
+
+def _example(
+    person: str,
+    origin: str,
+    reader: EegReader,
+    first: int,
+    last: int,
+    seizures: Sequence[Span],
+    background: Sequence[Span],
+    scratch: Scratch,
+) -> Example:
+    measures = []
+    for at in range(first, last, BLOCK_S):
+        stop = min(at + BLOCK_S, last)
+        block = SpectralFeatures().extract(reader, at, stop)
+        unusable = block["quality"][:, :MOST_CHANNELS] & UNUSABLE > 0
+        measures.append(np.where(unusable[:, None], np.float32("nan"), block["measures"][..., :MOST_CHANNELS]))
+    labels, joined = np.full(last - first, UNKNOWN, np.int8), np.concatenate(measures)
+    for label, marked in ((BACKGROUND, background), (SEIZURE, seizures)):
+        for start_s, stop_s in marked:
+            labels[max(0, round(start_s)) : round(stop_s)] = label
+    labels[~is_analysed(~np.isnan(joined[:, 0]))] = UNKNOWN
+    names = reader.eeg.montage.names[:MOST_CHANNELS]
+    return Example(person, origin, names, labels, scratch.keep(joined))
+
+
+def _in_turn(lists: Sequence[Sequence[Piece]]) -> list[Piece]:
+    return [piece for turn in zip_longest(*lists) for piece in turn if piece]

@@ -10,9 +10,11 @@ from markupsafe import Markup
 
 from ltm import spans
 from ltm._version import __version__
+from ltm.clinical.cohort import finding_hours_by_day
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import Stay
 from ltm.clinical.warnings import WARNINGS
+from ltm.events import POSSIBLE_SEIZURE
 from ltm.results.overview import Overview
 from ltm.store.results import ResultsFolder
 from ltm.views import palette, words
@@ -62,16 +64,20 @@ def _card(results: ResultsFolder, outcome: Outcome, place: int) -> dict[str, Any
         not record.date_is_placeholder,
         record.analysed,
         marked_events(outcome),
+        Stay([(outcome, 0.0)]).findings,
         figures["score"],
     )
     pages = figures["pages"][: None if place < _FULL_CARDS else 1]
     leading = sorted(outcome.events, key=lambda event: (event.brief, -event.score))[:_LISTED_EVENTS]
+    longest = sorted(outcome.findings, key=lambda each: (each.kind != POSSIBLE_SEIZURE, -each.duration_s))
     return {
         "outcome": outcome,
         "open": place < _OPEN_CARDS,
         "timeline": Markup(timeline),
         "pages": [(outcome.events[index], Markup(svg)) for index, svg in pages],
         "listed": sorted(leading, key=lambda event: event.onset_s),
+        "findings": sorted(longest[:_LISTED_EVENTS], key=lambda finding: finding.onset_s),
+        "days": finding_hours_by_day(Stay([(outcome, 0.0)])),
         "missing": figures.get("missing"),
     }
 
@@ -84,7 +90,8 @@ def _stay(patient: str, stay: Stay) -> dict[str, Any]:
         "stay": stay,
         "burden": stay.detected,
         "analysed_s": spans.total(stay.analysed),
-        "timeline": Markup(timeline_svg(stay.span_s, stay.start, True, stay.analysed, events)),
+        "timeline": Markup(timeline_svg(stay.span_s, stay.start, True, stay.analysed, events, stay.findings)),
+        "days": finding_hours_by_day(stay),
     }
 
 

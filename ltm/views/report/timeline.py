@@ -1,7 +1,7 @@
 """A timeline as SVG: score and threshold, events, time not analysed, and burden by hour."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +10,7 @@ from ltm import spans
 from ltm.clinical.burden import HOUR_S, by_period, seconds_of_day
 from ltm.events import Grid
 from ltm.spans import Span
-from ltm.views import palette
+from ltm.views import palette, words
 from ltm.views.peaks import peaks
 
 LEFT, WIDTH = 110, 1000
@@ -44,11 +44,12 @@ def timeline_svg(
     dated: bool,
     analysed: Sequence[Span],
     events: Sequence[tuple[Span, str]],
+    findings: Mapping[str, Sequence[Span]],
     score: str = "",
 ) -> str:
     """`events` come with their verdicts. Nothing here is the user's text, so nothing needs escaping."""
     top = _SCORE_HEIGHT + 6 if score else 0
-    bars = top + _ROW + 6
+    bars = top + (_ROW + 3) * (1 + len(findings)) + 3
     bottom = bars + 44
     parts = [f'<rect width="{WIDTH}" height="{bottom}" fill="#f6f8fa"/>', _axis(span_s, start, dated, bottom), score]
     detected = spans.union(span for span, verdict in events if verdict != "added")
@@ -58,6 +59,9 @@ def timeline_svg(
     for verdict, colour in (palette.VERDICTS | {"added": palette.VERDICTS["confirmed"]}).items():
         parts.append(_boxes([span for span, said in events if said == verdict], span_s, top, _ROW, colour, 2))
     parts.append(_label(top + 11, "events"))
+    for row, (kind, marked) in enumerate(findings.items(), 1):
+        y = top + row * (_ROW + 3)
+        parts += [_boxes(marked, span_s, y, _ROW, palette.FINDINGS[kind], 2), _label(y + 11, words.finding_label(kind))]
     return (
         f'<svg role="img" aria-label="Timeline" viewBox="{-LEFT} -4 {LEFT + WIDTH + 24} {bottom + 24}">'
         f"{''.join(parts)}</svg>"

@@ -40,6 +40,9 @@ class Facts:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(code for file in self.review.files for code in file.outcome.warnings))
 
+    def finding_s(self) -> dict[str, float]:
+        return {kind: spans.total(each) for kind, each in self.review.stay.findings.items()}
+
     def cautions(self) -> list[str]:
         """What could not be analysed or read."""
         review, said = self.review, []

@@ -11,7 +11,7 @@ import numpy as np
 from ltm.clinical.outcome import Outcome
 from ltm.detectors.events import find_events, find_stubs, smoothed, threshold_of
 from ltm.errors import LtmError
-from ltm.events import Event, EventRule, Grid
+from ltm.events import POSSIBLE_SEIZURE, SEIZURE, Event, EventRule, Grid
 from ltm.io.electrodes import side
 from ltm.io.labels.finder import LabelFinder, Labels
 from ltm.recording import Annotation
@@ -91,12 +91,13 @@ class OpenFile:
         return smoothed(score, grid, smoothing_s), grid
 
     def _detect(self, detector: str, rule: EventRule) -> Detection:
-        analysed = self.record.detections[detector].analysed
-        events = find_events(*self.level(detector, rule), replace(rule, smoothing_s=0.0), analysed)
-        return Detection(rule, threshold_of(rule), analysed, events, find_stubs(*self.score(detector), rule, analysed))
+        saved = self.record.detections[detector]
+        events = find_events(*self.level(detector, rule), replace(rule, smoothing_s=0.0), saved.analysed)
+        stubs = find_stubs(*self.score(detector), rule, saved.analysed)
+        return replace(saved, rule=rule, threshold=threshold_of(rule), events=events, stubs=stubs)
 
     def _describe(self, detector: str, event: Event) -> Event:
         with self.noting("features"):
-            if not event.channels:
+            if not event.channels and event.kind in (SEIZURE, POSSIBLE_SEIZURE):
                 return self.stored.describe(detector, [event])[0]
         return event

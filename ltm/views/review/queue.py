@@ -1,4 +1,4 @@
-"""The things that a reader steps through: events, and decisions on stretches of time."""
+"""The things that a reader steps through: events, findings, and decisions on stretches of time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from ltm import spans
 from ltm.clinical.decided import decisions_on
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import Stay
-from ltm.events import SEIZURE_S, Event
+from ltm.events import SEIZURE, SEIZURE_S, Event
 from ltm.results.false_alarm_memory import Resemblance
 from ltm.spans import Span
 from ltm.store.decisions import Decision
@@ -40,8 +40,16 @@ class Item:
         return self.span[1] - self.span[0]
 
     @property
+    def kind(self) -> str:
+        return (self.event or self.decision or Event).kind
+
+    @property
+    def is_finding(self) -> bool:
+        return self.kind != SEIZURE
+
+    @property
     def brief(self) -> bool:
-        return self.duration_s < SEIZURE_S - 1e-6
+        return not self.is_finding and self.duration_s < SEIZURE_S - 1e-6
 
     @property
     def verdict(self) -> str:
@@ -61,19 +69,27 @@ class Item:
 
     @property
     def key(self) -> str:
-        return f"{self.file.entry.recording} {self.decision.mark if self.decision else self.span}"
+        return f"{self.file.entry.recording} {self.kind} {self.decision.mark if self.decision else self.span}"
 
 
 def items_of(file: OpenFile, outcome: Outcome, stay: Stay) -> list[Item]:
+    events = sorted([*outcome.events, *_continued(file, outcome, stay)], key=lambda event: event.onset_s)
+    items = _paired(file, events, outcome.decisions)
+    for kind in dict.fromkeys(each.kind for each in (*outcome.findings, *outcome.finding_decisions)):
+        decisions = [each for each in outcome.finding_decisions if each.kind == kind]
+        items += _paired(file, [each for each in outcome.findings if each.kind == kind], decisions)
+    return items
+
+
+def _paired(file: OpenFile, events: Sequence[Event], decisions: Sequence[Decision]) -> list[Item]:
     """A decision that covers several events is one item."""
     items, first_event = [], dict[str, Event]()
-    events = sorted([*outcome.events, *_continued(file, outcome, stay)], key=lambda event: event.onset_s)
-    for event, decision in zip(events, decisions_on([each.span for each in events], outcome.decisions), strict=True):
+    for event, decision in zip(events, decisions_on([each.span for each in events], decisions), strict=True):
         if decision:
             first_event.setdefault(decision.mark, event)
         else:
             items.append(Item(file, event, None, event.span))
-    return items + [Item(file, first_event.get(each.mark), each, each.span) for each in outcome.decisions]
+    return items + [Item(file, first_event.get(each.mark), each, each.span) for each in decisions]
 
 
 def _continued(file: OpenFile, outcome: Outcome, stay: Stay) -> list[Event]:
@@ -97,5 +113,6 @@ def successor(old: Item, items: Sequence[Item]) -> Item | None:
         same_event = bool(item.event and old.event and item.event.span == old.event.span)
         return bool(item.decision and item.decision.mark == mark), same_event, shared_s
 
-    best = max((item for item in items if item.file.entry.recording == recording), key=likeness, default=None)
+    alike = (item for item in items if (item.file.entry.recording, item.kind) == (recording, old.kind))
+    best = max(alike, key=likeness, default=None)
     return best if best and likeness(best) > (False, False, 0.0) else None

@@ -9,7 +9,7 @@ import panel as pn
 
 from ltm.clinical.burden import DAY_S, HOUR_S
 from ltm.errors import UsageError
-from ltm.events import SEIZURE_S
+from ltm.events import POSSIBLE_SEIZURE, SEIZURE_S
 from ltm.settings import Settings
 from ltm.store.decisions import Conflict
 from ltm.views import words
@@ -124,6 +124,9 @@ class RecordingPage(Page):
         self.review.write_note(text.strip(), self.eeg.marked_stretch or self.eeg.span)
 
     def on_add(self) -> None:
+        item = self.review.selected
+        if self.eeg.marked is None and item and item.kind == POSSIBLE_SEIZURE:
+            self.eeg.marked = item.onset_s, item.stop_s
         if self.eeg.marked is None:
             raise UsageError("Drag across the seizure in the EEG, or click at its onset; then add it.")
         onset_s = self.eeg.marked[0]
@@ -157,7 +160,7 @@ class RecordingPage(Page):
         start_s, stop_s = self.eeg.span
         on_page = [item for item in self.review.items if item.onset_s < stop_s and item.stop_s > start_s]
         if on_page and not any(item is self.review.selected for item in on_page):
-            self.review.selected = on_page[0]
+            self.review.selected = min(on_page, key=lambda item: item.is_finding)
         self._keep_in_view()
 
     def on_scroll(self, direction: int) -> None:
@@ -208,8 +211,9 @@ class RecordingPage(Page):
         def distance_s(item: Item) -> float:
             return max(0.0, item.onset_s - time_s, time_s - item.stop_s)
 
-        near = min(self.review.items, key=distance_s, default=None)
-        item = self.review.selected = near if near and distance_s(near) <= reach_s else None
+        near = [item for item in self.review.items if distance_s(item) <= reach_s]
+        # A finding may last for hours, and must not hide the events within it.
+        item = self.review.selected = min(near, key=lambda item: (item.is_finding, distance_s(item)), default=None)
         if item and abs(item.onset_s - time_s) <= 2 * reach_s + item.duration_s * (distance_s(item) > 0):
             self._show_selected()
         else:

@@ -1,5 +1,6 @@
 """One reader's work on a recording or a stay: the rule on trial, the queue, and decisions. It draws nothing."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from ltm.clinical.burden import Period, by_period
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import Stay
 from ltm.errors import LtmError, UsageError
-from ltm.events import EventRule
+from ltm.events import POSSIBLE_SEIZURE, EventRule
 from ltm.io.labels.finder import LabelFinder
 from ltm.results.false_alarm_memory import Resemblance
 from ltm.results.patients import join_patients
@@ -203,7 +204,7 @@ class Review:
         before = item.decision
         if before is None and item.event:
             onset_s, duration_s = item.event.onset_s, item.event.duration_s
-            before = replace(self._blank(item.file), onset_s=onset_s, duration_s=duration_s)
+            before = replace(self._blank(item.file), onset_s=onset_s, duration_s=duration_s, kind=item.kind)
             before = replace(before, detected_onset_s=onset_s, detected_duration_s=duration_s)
         if before:
             self._write(item.file, before, **changes)
@@ -279,7 +280,7 @@ class Review:
         by_file = zip(self.files, self.stay.members, strict=True)
         self.items = [item for file, (outcome, _) in by_file for item in items_of(file, outcome, self.stay)]
         for item in self.items if self.resembling else ():
-            if item.event and item.is_open:
+            if item.event and item.is_open and not item.is_finding:
                 item.resembles = self.resembling.get((item.file.entry.recording, item.event.span))
         self.items.sort(key=self._rank)
         self.selected = self.selected and successor(self.selected, self.items)
@@ -289,7 +290,8 @@ class Review:
         return item.resembles is not None and item.key != self._spared
 
     def _rank(self, item: Item) -> tuple[bool, float, float]:
-        return self._is_demoted(item), -item.event.score if self.by_score and item.event else 0.0, item.onset_s
+        score = math.inf if item.kind == POSSIBLE_SEIZURE else item.event.score if item.event else 0.0
+        return self._is_demoted(item), -score if self.by_score else 0.0, item.onset_s
 
 
 def _within(file: OpenFile, span: Span) -> dict[str, Any]:

@@ -11,7 +11,9 @@ from bokeh.models.glyphs import ImageRGBA, MultiLine, Patches, Quad
 
 from ltm import spans
 from ltm.clinical.burden import HOUR_S
+from ltm.clinical.findings import FINDINGS
 from ltm.detectors.events import threshold_of
+from ltm.events import SEIZURE
 from ltm.features.heart import HeartTrend
 from ltm.features.spectral import SIDES
 from ltm.spans import Span
@@ -91,8 +93,8 @@ class Timeline:
             self._scores.show(
                 [row for name in review.detectors for row in self._score(name, lanes.get(f"{name} score"))]
             )
-        if self._is_new("findings", (picture, review.revision)):
-            self._draw_findings(lanes)
+        if self._is_new("marks", (picture, review.revision)):
+            self._draw_marks(lanes)
         if self._is_new("page", (page, lanes, self.origin_s)):  # it leaves the events clear, which it could hide
             left, right, events = self.origin_s + page[0], self.origin_s + page[1], lanes["events"]
             self._page.show([(left, right, 0, events.top), (left, right, events.bottom, 1)])
@@ -110,6 +112,9 @@ class Timeline:
         for name in review.detectors if full else filter(None, [review.detector]):
             yield f"{name} score", f"{name} score", 2.6
         yield "events", "events", 1.1
+        for kind in FINDINGS:
+            if any(item.kind == kind for item in review.items):
+                yield kind, words.finding_label(kind), 0.9
         if any(file.labels for file in review.files):
             yield "labels", "reference labels", 1.0
         if any(file.annotations for file in review.files):
@@ -177,7 +182,7 @@ class Timeline:
             heights = self._score_height(detector, highest)
             yield lane.band(edges + file.at_s + self.origin_s, 0.0, heights, palette.SCORE, 0.75)
 
-    def _draw_findings(self, lanes: dict[str, Lane]) -> None:
+    def _draw_marks(self, lanes: dict[str, Lane]) -> None:
         review, stay, origin, pixel_s = self.review, self.review.stay, self.origin_s, self.pixel_s
         view = origin + self.view[0], origin + self.view[1]
 
@@ -187,9 +192,11 @@ class Timeline:
 
         rows = []
         for verdict, height in _VERDICT_HEIGHTS.items():
-            items = [item for item in review.items if item.verdict == verdict]
-            marks = [((item.onset_s, item.stop_s), f"{item.duration_s:.0f} s, {item.status}") for item in items]
-            rows += boxes("events", marks, palette.VERDICTS[verdict], height=height)
+            for kind in dict.fromkeys(item.kind for item in review.items):
+                items = [item for item in review.items if (item.verdict, item.kind) == (verdict, kind)]
+                marks = [((item.onset_s, item.stop_s), f"{item.duration_s:.0f} s, {item.status}") for item in items]
+                fill = palette.VERDICTS[verdict] if verdict or kind == SEIZURE else palette.FINDINGS[kind]
+                rows += boxes("events" if kind == SEIZURE else kind, marks, fill, height=height)
         hits, misses = hits_and_misses(review.reference, stay.events)
         rows += boxes("labels", [(span, "labelled seizure: hit") for span in hits], palette.HIT)
         rows += boxes("labels", [(span, "labelled seizure: missed") for span in misses], "white", palette.MISS)

@@ -12,6 +12,7 @@ ROWS = 100
 _FILTERS: dict[str, Callable[[Outcome], object]] = {
     "all recordings": lambda each: True,
     "events to review": lambda each: each.to_review,
+    "findings": lambda each: each.standing_findings,
     "status criteria": lambda each: any(
         burden and burden.status_criteria for burden in (each.detected, each.confirmed)
     ),
@@ -30,6 +31,7 @@ _ORDERS: dict[str, Callable[[Outcome], Any]] = {
     "Detected": lambda each: -each.detected.seizure_s if each.detected else 1,
     "Worst hour": lambda each: -each.detected.peak_hour_share if each.detected else 1,
     "Confirmed": lambda each: -each.confirmed.seizure_s if each.confirmed else 1,
+    "Findings": lambda each: -sum(finding.duration_s for finding in each.standing_findings),
     "To review": lambda each: -each.to_review,
     "Warnings": lambda each: (each.record.primary is not None, -len(each.warnings)),
 }
@@ -72,7 +74,7 @@ class WorklistPage(Page):
 
 def _mentions(outcome: Outcome, wanted: list[str]) -> bool:
     entry, record = outcome.entry, outcome.record
-    notes = [decision.note for decision in outcome.decisions]
+    notes = [decision.note for decision in (*outcome.decisions, *outcome.finding_decisions)]
     parts = [entry.relative, entry.patient, entry.recording, record.status, record.reason, record.clock_text(0)]
-    text = " ".join([*parts, *outcome.warnings, *notes]).casefold().replace("_", " ")
+    text = " ".join([*parts, *outcome.warnings, *outcome.finding_s, *notes]).casefold().replace("_", " ")
     return all(word.replace("_", " ") in text for word in wanted)

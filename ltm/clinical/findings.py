@@ -1,0 +1,44 @@
+"""Stretches that a reader should see, and that are no seizure burden."""
+
+from collections.abc import Sequence
+
+from ltm import spans
+from ltm.events import POSSIBLE_SEIZURE, Event
+from ltm.spans import Span
+from ltm.store.results import Record
+
+FINDINGS = {
+    POSSIBLE_SEIZURE: "possible seizure",
+    "lpd": "lateralised periodic discharges",
+    "gpd": "generalised periodic discharges",
+    "lrda": "lateralised rhythmic delta",
+    "grda": "generalised rhythmic delta",
+    "burst_suppression": "burst suppression",
+    "interference": "interference",
+}
+RHYTHMIC_OR_PERIODIC = ("lpd", "gpd", "lrda", "grda")
+PATTERN_KINDS = (*RHYTHMIC_OR_PERIODIC, "burst_suppression", "interference")
+
+_NEWS_S = 60  # of a possible seizure, beyond the event within it
+_WITHIN_S = 10  # of a seizure, its own rhythm is no further finding
+
+
+def findings_of(record: Record) -> list[Event]:
+    """In order of onset. What a seizure event already shows is not shown again."""
+    if not (found := record.primary):
+        return []
+    events = [event.span for event in found.events]
+    possible = [Event(a, round(b - a, 6), kind=POSSIBLE_SEIZURE) for a, b in found.possible if _is_news((a, b), events)]
+    ictal = spans.union((e.onset_s - _WITHIN_S, e.stop_s + _WITHIN_S) for e in found.events if not e.brief)
+    patterns = [
+        each
+        for each in record.patterns or ()
+        if each.kind not in RHYTHMIC_OR_PERIODIC or spans.subtract([each.span], ictal)
+    ]
+    return sorted(possible + patterns, key=lambda event: event.onset_s)
+
+
+def _is_news(stretch: Span, events: Sequence[Span]) -> bool:
+    length_s = stretch[1] - stretch[0]
+    shown_s = max((b - a for a, b in spans.intersect([stretch], events)), default=0.0)
+    return length_s - shown_s >= min(_NEWS_S, 0.75 * length_s)

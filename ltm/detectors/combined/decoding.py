@@ -1,0 +1,64 @@
+"""From the networks' evidence to one score for each second, on two scales of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ltm.detectors.combined.network import pool
+from ltm.kernels.network import hysteresis, segmented
+from ltm.kernels.order import middle_of, neighbours, quantiles
+
+MOST_ALLOWED = 3.0
+LEVELS = np.arange(-6, 4.01, 0.125, dtype=np.float32)  # of lasting evidence; no second counts for less or more
+
+_CLEAR = 4.0  # a log likelihood ratio that is seizure whatever is usual in this patient
+_USUAL_QUANTILE = 0.9
+_SLACK = 1.25
+# The evidence, summed over seconds, that it takes to begin or to end a lasting seizure; and at a recording's ends.
+_CHANGE_COST, _EDGE_COST = 300.0, 40.0
+_LASTING_BONUS = 1.5  # minutes of evidence are surer than a second's
+
+
+@dataclass(frozen=True)
+class Verdict:
+    brief: np.ndarray  # how far each second stands out of this patient's EEG
+    lasting: np.ndarray  # the evidence that is kept up over the minutes in which it lies
+    by_channel: np.ndarray
+
+    @classmethod
+    def of(cls, evidence: np.ndarray, usable: np.ndarray, handicap: np.ndarray) -> "Verdict":
+        (own, shared), (lasting_own, lasting_shared) = evidence
+        steady = np.clip(pool(lasting_own, lasting_shared, usable) - handicap, LEVELS[0], LEVELS[-1])
+        lasting = segmented(steady, LEVELS, _CHANGE_COST, _EDGE_COST)
+        raw = pool(own, shared, usable)
+        ordinary, trust = (raw <= _CLEAR) & (lasting <= 0), trust_in(int((~np.isnan(raw)).sum()))
+        # What a channel does all the time, such as spikes or a loose electrode, is no news; nor what all do together.
+        own = np.where(usable, own, np.float32("nan"))
+        usual = quantiles(own[ordinary][::3], _USUAL_QUANTILE)[0]
+        own -= trust * np.clip(np.nan_to_num(usual - quantiles(usual, 0.5)[0]), -MOST_ALLOWED, MOST_ALLOWED)
+        smooth = smoothed(pool(own, shared, usable))
+        allowance = np.clip(0.8 * np.nan_to_num(quantiles(smooth[ordinary], _USUAL_QUANTILE)[0] + 1), -2, MOST_ALLOWED)
+        brief = hysteresis(without_dips((smooth - trust * allowance - handicap).astype(np.float32)), _SLACK)
+        return cls(brief, lasting, np.where((lasting + _LASTING_BONUS > brief)[:, None] & usable, lasting_own, own))
+
+    @property
+    def score(self) -> np.ndarray:
+        return np.maximum(self.brief, self.lasting + np.float32(_LASTING_BONUS))
+
+
+def trust_in(seconds: int) -> float:
+    """A few minutes may be mostly seizure, so what is usual in them says little."""
+    return float(np.clip((seconds - 200) / 600, 0, 1))
+
+
+def smoothed(pooled: np.ndarray) -> np.ndarray:
+    """A mean over 3 s that stays close to their median, so that it cannot lengthen a strong event."""
+    pooled = np.clip(pooled, -12, 30)
+    before, after = neighbours(pooled, 1)
+    return np.minimum((before + pooled + after) / 3, middle_of([before, pooled, after]) + 1)
+
+
+def without_dips(score: np.ndarray) -> np.ndarray:
+    """Fills dips of up to 4 s, which would cut one seizure into two."""
+    raised = np.max([score, *neighbours(score, 1), *neighbours(score, 2)], axis=0)
+    return np.min([raised, *neighbours(raised, 1), *neighbours(raised, 2)], axis=0)

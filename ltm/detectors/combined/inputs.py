@@ -1,0 +1,185 @@
+"""What the networks of `combined` see of each channel and second."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ltm.detectors.combined.baseline import BASELINE_STEP_S, REFERENCES, references
+from ltm.features.spectral import BANDS, LEVELS, MEASURES, SHAPES, SUMMARY_S
+from ltm.io.electrodes import electrodes, is_scalp
+from ltm.kernels import network
+from ltm.kernels.lanes import LANES, bundles
+from ltm.kernels.order import quantiles
+
+CONTEXT_S = 20
+# Eyes show at the front, chewing at the temples and alpha at the back.
+PLACES = {"frontopolar": ("Fp",), "temporal": ("T", "FT"), "occipital": ("O", "PO")}
+
+_SPREADING = ("2-4Hz", "4-6Hz", "8-13Hz", "18-26Hz", "line_length")
+_AGREEING = ("rhythm", "log_peak_hz")
+_FIELD = (
+    *(f"{name} rise of {where}" for where in ("the neighbours", "the head") for name in _SPREADING),
+    *(f"{name} apart from the neighbours'" for name in _AGREEING),
+    "rms over the head's",
+)
+_measure, _reference = MEASURES.index, REFERENCES.index
+
+# The names of the inputs are in the weights file, which calls the baseline a floor.
+_RISES = {f"{n} over its floor": (network.OVER, _measure(n), _reference(("baseline", n))) for n in LEVELS}
+_FORMS = {
+    **{name: (network.AS_IT_IS, _measure(name), 0) for name in SHAPES},
+    **{f"{name} over rms": (network.LESS, _measure(name), _measure("rms")) for name in LEVELS if name != "rms"},
+}
+_UNUSUAL = {f"{n} over its usual": (network.OVER, _measure(n), _reference(("usual", n))) for n in MEASURES}
+_HIGH = {f"{n} over its high": (network.OVER, _measure(n), _reference(("high", n))) for n in LEVELS}
+_CHANGES = {f"change of {n}": (network.CHANGE, _measure(n), 0) for n in ("rms", "line_length", "log_peak_hz")}
+_LIFTS = {f"floor of {n} over its quietest": (network.REFERENCE, 0, _reference(("lift", n))) for n in BANDS}
+_FIELDS = {name: (network.AS_IT_IS, len(MEASURES) + place, 0) for place, name in enumerate(_FIELD)}
+_TERMS = _RISES | _FORMS | _UNUSUAL | _HIGH | _CHANGES | _LIFTS | _FIELDS
+
+_AROUND = [
+    *(f"{name} over its floor" for name in ("0.5-2Hz", "4-6Hz", "8-13Hz", "18-26Hz", "trough")),
+    "rhythm",
+    "log_peak_hz",
+]
+_BEFORE, _AFTER = (-CONTEXT_S, -5), (5, CONTEXT_S)
+# A term, and the seconds over which it is averaged. Those before and after show evolution and the post-ictal drop.
+RELEASE_1_WINDOWS = (
+    *((f"{name} over its floor", 0, 0) for name in ("rms", "line_length", "trough")),
+    *((term, -1, 1) for term in _RISES),
+    *((term, -4, 4) for term in _RISES | _FORMS),
+    *((term, *around) for around in (_BEFORE, _AFTER) for term in _AROUND),
+)
+_DISTANCE = ("distance from the usual spectrum", -4, 4)
+WINDOWS = (
+    *RELEASE_1_WINDOWS,
+    *((term, -4, 4) for term in _UNUSUAL | _HIGH | _CHANGES),
+    *((term, -2, 2) for term in _FIELDS),
+    *((term, 0, 0) for term in _LIFTS),
+    _DISTANCE,
+)
+LIFTS = [WINDOWS.index((term, 0, 0)) for term in _LIFTS]
+# The seconds around may count for little more than a second's own, or a large seizure would spill into its neighbours.
+CAPS = {
+    **{(term, -4, 4): ((term, -1, 1), 0.4) for term in _RISES},
+    **{
+        (term, *around): ((term, -4, 4), 0.1 if term == "rhythm" else 0.3)
+        for term in _AROUND
+        for around in (_BEFORE, _AFTER)
+        if term != "log_peak_hz"
+    },
+}
+_TERM_TABLE = np.array(list(_TERMS.values()))
+_WINDOW_TABLE = np.array(
+    [
+        (list(_TERMS).index(each[0]), *each[1:], WINDOWS.index(CAPS[each][0]) if each in CAPS else -1)
+        for each in WINDOWS[:-1]
+    ]
+)
+_SLACK = np.array([CAPS[each][1] if each in CAPS else 0 for each in WINDOWS], np.float32)
+_PIECE_S = 200  # its inputs stay in cache
+
+
+def input_names(windows: Sequence[tuple[str, int, int]]) -> list[str]:
+    return [f"{term}, {start} to {stop} s" for term, start, stop in windows] + list(PLACES)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive seconds of features, with what they are compared to."""
+
+    measures: np.ndarray  # second × measure × channel
+    usable: np.ndarray  # second × channel
+    references: np.ndarray  # row × REFERENCES × channel; with the baselines alone, it gives the RELEASE_1_WINDOWS
+    rows: np.ndarray  # of the references, for each second
+    names: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        measures: np.ndarray,
+        usable: np.ndarray,
+        summary: np.ndarray,
+        at_s: int,
+        names: Sequence[str],
+        quietest: np.ndarray,
+    ) -> "Stretch":
+        """`measures` begin `at_s` into `summary`."""
+        found = references(summary, at_s // SUMMARY_S, -(-(at_s + len(measures)) // SUMMARY_S), quietest)
+        return cls.filled(measures, usable, found, names)
+
+    @classmethod
+    def filled(cls, measures: np.ndarray, usable: np.ndarray, found: np.ndarray, names: Sequence[str]) -> "Stretch":
+        """A channel that is usable only in snatches, too short for a summary, is compared to those."""
+        if (missing := np.isnan(found).any(axis=(0, 1)) & usable.any(axis=0)).any():
+            snatches = np.where(usable[:, None, missing], measures[..., missing], np.nan)
+            low, usual, high = quantiles(snatches, 0.2, 0.5, 0.7)
+            instead = np.concatenate([low[: len(LEVELS)], usual, high[: len(LEVELS)], 0 * low])[: found.shape[1]]
+            found[..., missing] = np.where(np.isnan(found[..., missing]), instead, found[..., missing])
+        return cls(measures, usable, found, np.arange(len(measures)) // BASELINE_STEP_S, names)
+
+    def inputs(self, in_context: bool = True) -> Iterator[tuple[int, slice, np.ndarray]]:
+        """A bundle, some seconds, and their windows as second × input × lane, which the next answer overwrites.
+
+        Out of context, each row stands for the seconds around it too.
+        """
+        seconds, is_whole = len(self.measures), self.references.shape[1] == len(REFERENCES)
+        terms = _TERM_TABLE if is_whole else _TERM_TABLE[: len(_RISES | _FORMS)]
+        width = len(WINDOWS if is_whole else RELEASE_1_WINDOWS)
+        windows = _WINDOW_TABLE[:width] * [1, in_context, in_context, 1]
+        compared = _joined(np.nan_to_num(self.references))
+        running, inputs = bundles(_PIECE_S + 2 * CONTEXT_S + 1, len(terms) + 1), bundles(_PIECE_S, width)
+        for first in range(0, seconds, _PIECE_S):
+            last = min(first + _PIECE_S, seconds)
+            near = slice(max(0, first - CONTEXT_S), min(seconds, last + CONTEXT_S))
+            measures = _joined(self.measures[near], *([self._field(near, compared)] if is_whole else []))
+            usable, rows, out = _joined(self.usable[near]), self.rows[near], inputs[: last - first]
+            for bundle, at in enumerate(range(0, len(self.names), LANES)):
+                network.running_terms(measures, usable, compared, rows, terms, at, running)
+                network.window_means(running[: len(rows) + 1], windows, _SLACK, first - near.start, out)
+                if is_whole:
+                    network.mean_magnitude(out, len(RELEASE_1_WINDOWS), len(BANDS), width - 1)
+                yield bundle, slice(first, last), out
+
+    def _field(self, seconds: slice, compared: np.ndarray) -> np.ndarray:
+        """Second × _FIELD × channel: a discharge has a field over neighbouring electrodes, and most artefact has none."""
+        usable, spreading = self.usable[seconds, None], [_measure(name) for name in _SPREADING]
+        values = self.measures[seconds][:, [*spreading, *map(_measure, _AGREEING), _measure("rms")]]
+        rises = values[:, : len(spreading)]
+        np.clip(rises - compared[:, spreading][self.rows[seconds]], -network.MOST_RISE, network.MOST_RISE, out=rises)
+        values, links = np.where(usable, values, np.float32(0)), _neighbours(tuple(self.names))
+        present = usable[:, 0].astype(np.float32)
+
+        def mean_over(links: np.ndarray) -> np.ndarray:
+            sums = (values.reshape(-1, len(links)) @ links).reshape(values.shape)
+            return sums / np.maximum(present @ links, 1e-6)[:, None]
+
+        near, head = mean_over(links), mean_over(np.ones_like(links))
+        apart = np.abs(values - near)[:, len(spreading) : -1]
+        over_head = np.clip(values[:, -1:] - head[:, -1:], -2, 2)
+        return np.concatenate([near[:, : len(spreading)], head[:, : len(spreading)], apart, over_head], axis=1)
+
+
+@cache
+def places(names: tuple[str, ...]) -> np.ndarray:
+    """Channel × PLACES."""
+    pairs = [electrodes(name) or () for name in names]
+    return np.array(
+        [[any(e.startswith(starts) for e in pair) for starts in PLACES.values()] for pair in pairs], np.float32
+    )
+
+
+@cache
+def _neighbours(names: tuple[str, ...]) -> np.ndarray:
+    """Channel × channel: 1 where two share an electrode on the scalp. One that has no neighbour stands in for them."""
+    pairs = [{each for each in electrodes(name) or () if is_scalp(each)} for name in names]
+    return np.array([[1e-3 if a is b else bool(a & b) for a in pairs] for b in pairs], np.float32)
+
+
+def _joined(*parts: np.ndarray) -> np.ndarray:
+    """Along the second axis, as float32 that a kernel may read a whole run of lanes from, even at its last element."""
+    size = sum(part.size for part in parts)
+    out = np.zeros(size + LANES, np.float32)[:size].reshape(len(parts[0]), -1, *parts[0].shape[2:])
+    return np.concatenate(parts, axis=1, out=out)

@@ -1,0 +1,115 @@
+"""What is measured for the rhythmic and periodic patterns of intensive care. ltm/detectors/patterns.py names them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ltm.events import Grid
+from ltm.features.extractor import Extractor
+from ltm.features.heart import ecg_leads, r_peaks
+from ltm.features.spectral import SpectralFeatures, recorded_seconds
+from ltm.kernels import patterns
+from ltm.kernels.lanes import bundles
+from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
+from ltm.store.arrays import Layout
+from ltm.store.layout import PATTERNS
+from ltm.store.windows import window_layout
+
+DELTA = ("regularity", "period_s")
+DISCHARGES = ("count", "period_s", "steadiness", "likeness", "prominence", "first_s", "last_s", "width_s", "on_beats")
+GROUPS = ("left", "right")
+STEP_S, WINDOW_S = 5, 10  # of the search for discharges
+
+_LEAST_S = 5
+_CONTEXT_S = 4  # beyond it, the filter's margin is not yet true
+_BEAT_S = 0.08
+
+
+@dataclass(frozen=True)
+class PatternFeatures(Extractor):
+    """Rhythmic delta in each second and channel, and periodic discharges in each STEP_S and side."""
+
+    name = PATTERNS
+    key = "Patterns(version=1)"
+
+    def grid(self, eeg: Eeg) -> Grid:
+        return SpectralFeatures().grid(eeg)
+
+    def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
+        grid, channel = self.grid(eeg), {"channel": eeg.montage.names}
+        delta = window_layout(grid, {"term": DELTA, **channel}, resolution=2**-6)
+        steps = {"stretch": -(-grid.count // STEP_S), "side": len(GROUPS)}
+        coarse = replace(delta, chunk=-(-delta.chunk // STEP_S), attrs={}, resolution=2**-8)
+        return {
+            "delta": delta,
+            "discharges": replace(
+                coarse, dims=steps | {"measure": len(DISCHARGES)}, labels={"side": GROUPS, "measure": DISCHARGES}
+            ),
+            "field": replace(coarse, dims=steps | {"channel": len(eeg.lanes)}, labels={}),
+        }
+
+    def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
+        eeg, steps = reader.eeg, -(-(last - first) // STEP_S)
+        delta = np.zeros((last - first, len(DELTA), len(eeg.lanes)), np.float32)
+        discharges = np.zeros((steps, len(GROUPS), len(DISCHARGES)), np.float32)
+        field = np.zeros((steps, len(GROUPS), len(eeg.lanes)), np.float32)
+        for segment, low, high in recorded_seconds(eeg, first, last):
+            begin = max(math.ceil(segment.start_s), low - _CONTEXT_S)
+            end = min(math.floor(segment.stop_s), high + _CONTEXT_S)
+            if end - begin < _LEAST_S:
+                continue
+            packed, origin_s = reader.conditioned(segment, max(first, segment.start_s), min(last, segment.stop_s))
+            slow, rhythm = _slow_and_rhythm(packed[:, (begin - origin_s) * RATE_HZ : (end - origin_s) * RATE_HZ])
+            low, high = max(low, begin), min(high, end)
+            delta[low - first : high - first] = eeg.by_channel(rhythm)[:, low - begin : high - begin].swapaxes(0, 1)
+            own = np.arange((low - first) // STEP_S, -(-(high - first) // STEP_S))
+            discharges[own], field[own] = _discharges(reader, eeg.by_channel(slow), begin, first + own * STEP_S)
+        return {"delta": delta, "discharges": discharges, "field": field}
+
+
+def is_frontopolar(name: str) -> bool:
+    """Where blinks are."""
+    return "Fp" in name or "AF" in name
+
+
+def _slow_and_rhythm(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    seconds = packed.shape[1] // RATE_HZ
+    slow, rhythm = bundles(len(packed), seconds * patterns.RATE_HZ), bundles(len(packed), len(DELTA), seconds)
+    slopes, sums = bundles(seconds * patterns.RATE_HZ // 2), bundles(seconds, patterns.LAGS)
+    for bundle, slowed, out in zip(packed, slow, rhythm, strict=True):
+        patterns.slowed(bundle, slowed)
+        patterns.delta_rhythm(slowed, slopes, sums, out)
+    return slow, rhythm
+
+
+def _discharges(reader: EegReader, slow: np.ndarray, begin: int, steps_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In windows around the steps that begin at `steps_s`; `slow` begins at the second `begin`."""
+    rate, channels = patterns.RATE_HZ, reader.eeg.montage.channels
+    length = min(WINDOW_S * rate, len(slow))
+    starts = np.clip((steps_s - begin) * rate - (WINDOW_S - STEP_S) * rate // 2, 0, len(slow) - length)
+    found = np.zeros((len(starts), len(GROUPS), len(DISCHARGES)), np.float32)
+    field = np.zeros((len(starts), len(GROUPS), len(channels)), np.float32)
+    beats_s = None
+    for place, side in enumerate(GROUPS):
+        members = np.flatnonzero([each.side == side and not is_frontopolar(each.name) for each in channels])
+        if len(members) < 2:
+            continue
+        measures, field[:, place], times = patterns.periodic_discharges(slow, members, starts, length)
+        found[:, place, :-1] = measures
+        times_s = begin + times / rate
+        for step in np.flatnonzero(measures[:, patterns.COUNT]):
+            found[step, place, [patterns.FIRST, patterns.LAST]] = np.nanmin(times_s[step]), np.nanmax(times_s[step])
+            found[step, place, [patterns.FIRST, patterns.LAST]] -= steps_s[step]
+            if beats_s is None:
+                beats_s = _beats(reader, begin, begin + len(slow) / rate)
+            own_s = times_s[step][~np.isnan(times_s[step])]
+            near = np.searchsorted(beats_s, own_s + _BEAT_S) > np.searchsorted(beats_s, own_s - _BEAT_S)
+            found[step, place, -1] = near.mean()
+    return found, field
+
+
+def _beats(reader: EegReader, start_s: float, stop_s: float) -> np.ndarray:
+    runs = [run for lead in ecg_leads(reader.eeg.info)[:1] for run in r_peaks(reader.source, lead, start_s, stop_s)]
+    return np.concatenate([[], *(run.times_s for run in runs)])
