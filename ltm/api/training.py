@@ -122,9 +122,9 @@ def _check_output(path: Path) -> None:
 
 
 def _holds_weights(path: Path) -> bool:
-    from ltm.detectors.combined.model import CombinedModel
+    from ltm.store.files import read_json
 
     try:
-        return path.stat().st_size <= MAX_MODEL_BYTES and bool(CombinedModel.load(path))
-    except LtmError:
+        return path.stat().st_size <= MAX_MODEL_BYTES and {"detector", "hidden"} <= set(read_json(path))
+    except (LtmError, TypeError):
         return False

@@ -40,5 +40,5 @@ def _age_days(column: str, value: str, recorded: date | None) -> float | None:
         return 0.0
     unit = units[0] if units else "weeks" if is_postmenstrual else "years"
     parts = _PART.findall(value.partition("+")[0])
-    days = sum(float(number.replace(",", ".")) * _DAYS[(own or unit)[0]] for number, own in parts)
-    return days - _TERM_DAYS * is_postmenstrual if parts else None
+    total = sum(float(number.replace(",", ".")) * _DAYS[(own or unit)[0]] for number, own in parts)
+    return total - _TERM_DAYS * is_postmenstrual if parts else None

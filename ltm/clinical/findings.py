@@ -20,6 +20,7 @@ RHYTHMIC_OR_PERIODIC = ("lpd", "gpd", "lrda", "grda")
 PATTERN_KINDS = (*RHYTHMIC_OR_PERIODIC, "burst_suppression", "interference")
 
 _NEWS_S = 60  # of a possible seizure, beyond the event within it
+_ALL = 0.9  # with no normal EEG around it, nothing says where a seizure began or ended
 _WITHIN_S = 10  # of a seizure, its own rhythm is no further finding
 
 
@@ -28,12 +29,14 @@ def findings_of(record: Record) -> list[Event]:
     if not (found := record.primary):
         return []
     events = [event.span for event in found.events]
-    possible = [Event(a, round(b - a, 6), kind=POSSIBLE_SEIZURE) for a, b in found.possible if _is_news((a, b), events)]
-    ictal = spans.union((e.onset_s - _WITHIN_S, e.stop_s + _WITHIN_S) for e in found.events if not e.brief)
+    possible = [
+        Event(start_s, round(stop_s - start_s, 6), kind=POSSIBLE_SEIZURE)
+        for start_s, stop_s in found.possible
+        if _is_news((start_s, stop_s), events) or stop_s - start_s >= _ALL * spans.total(found.analysed)
+    ]
+    ictal = spans.union((start_s - _WITHIN_S, stop_s + _WITHIN_S) for start_s, stop_s in events + found.stubs)
     patterns = [
-        each
-        for each in record.patterns or ()
-        if each.kind not in RHYTHMIC_OR_PERIODIC or spans.subtract([each.span], ictal)
+        p for p in record.patterns or () if p.kind not in RHYTHMIC_OR_PERIODIC or spans.subtract([p.span], ictal)
     ]
     return sorted(possible + patterns, key=lambda event: event.onset_s)
 

@@ -69,11 +69,8 @@ class Stay:
     @cached_property
     def findings(self) -> dict[str, list[Span]]:
         """By kind, the time in findings that no reader has rejected."""
-        kinds = {each.kind for outcome, _ in self.members for each in (*outcome.findings, *outcome.finding_decisions)}
-        found = {
-            kind: self._joined([each.spans_of(kind) for each, _ in self.members]) for kind in FINDINGS if kind in kinds
-        }
-        return {kind: each for kind, each in found.items() if each}
+        kinds = {kind for outcome, _ in self.members for kind in outcome.finding_s}
+        return {kind: self._joined([o.spans_of(kind) for o, _ in self.members]) for kind in FINDINGS if kind in kinds}
 
     @cached_property
     def searched(self) -> list[Span]:

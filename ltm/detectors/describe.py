@@ -10,7 +10,7 @@ import numpy as np
 from ltm.events import Event
 from ltm.features.extractor import Features
 from ltm.features.spectral import MEASURES
-from ltm.io.electrodes import side
+from ltm.io.electrodes import electrodes, side
 from ltm.store.arrays import Array
 from ltm.store.windows import grid_of
 
@@ -18,6 +18,11 @@ _ONSET_S = 6
 _BODY_S = 120
 _BEFORE_S = 60
 _MOST_CHANNELS = 4
+_SIDE_S = 30
+_SIDE_BANDS = [MEASURES.index(name) for name in ("2-4Hz", "4-6Hz", "6-8Hz", "8-13Hz")]
+_SIDE_WEIGHTS = np.array([0.5, 1, 1, 0.2])  # the share of each that lies in 3–9 Hz
+_TEMPORAL = {"T7", "T8", "P7", "P8"}
+_TEMPORAL_RATIO, _OTHER_RATIO, _EVEN_RATIO = 1.6, 2.5, 1.3
 _RMS, _RHYTHM, _PEAK = (MEASURES.index(name) for name in ("rms", "rhythm", "log_peak_hz"))
 
 
@@ -26,6 +31,7 @@ def describe(events: Sequence[Event], names: Sequence[str], features: Features, 
     measures = _Rows(features.spectral("measures"))
     scores = _Rows(by_channel)
     sides = np.array([side(name) for name in names])
+    temporal = np.array([bool(_TEMPORAL & set(electrodes(name) or ())) for name in names])
     described = []
     for event in events:
         onset = math.floor(event.onset_s)
@@ -38,16 +44,15 @@ def describe(events: Sequence[Event], names: Sequence[str], features: Features, 
         if np.isnan(strength).all():
             described.append(event)
             continue
-        # Those in the upper third between the weakest channel and the strongest lead.
-        leading = np.flatnonzero(strength >= np.nanmax(strength) - (np.nanmax(strength) - np.nanmin(strength)) / 3)
-        leading = leading[np.argsort(-strength[leading], kind="stable")]
-        shown = leading[:_MOST_CHANNELS]
+        bands = measures.read(onset, math.ceil(min(event.stop_s, onset + _SIDE_S)), _SIDE_BANDS)
+        where = _side(_median(np.tensordot(np.exp(2 * bands), _SIDE_WEIGHTS, (1, 0))), strength, sides, temporal)
+        shown = _leading(strength, sides, where)
         level, rhythm, log_hz = _median(body[:, :, shown].swapaxes(1, 2).reshape(-1, 3)).tolist()
         described.append(
             replace(
                 event,
                 channels=tuple(names[index] for index in shown),
-                side=_side(sides[leading]),
+                side=where,
                 frequency_hz=_rounded(math.exp(log_hz), 1),
                 amplitude_ratio=_rounded(math.exp(level - float(before[shown].mean())), 1),
                 rhythmicity=_rounded(min(rhythm, 1.0), 2),
@@ -80,11 +85,41 @@ def _median(values: np.ndarray) -> np.ndarray:
     return np.sort(values, axis=0)[middle, np.arange(values.shape[1])]
 
 
-def _side(sides: np.ndarray) -> str:
-    left, right = int((sides == "left").sum()), int((sides == "right").sum())
-    if not left and not right:
+def _side(power: np.ndarray, strength: np.ndarray, sides: np.ndarray, temporal: np.ndarray) -> str:
+    """By power at 3–9 Hz. The channels that score highest at the onset are often eye or muscle, so they only object."""
+    known = ~np.isnan(power + strength)
+    left, right = (known & (sides == each) for each in ("left", "right"))
+    if not left.any() or not right.any():
         return ""
-    return "left" if left > 2 * right else "right" if right > 2 * left else "both"
+    whole = power[right].mean() / power[left].mean()
+    if (left & temporal).any() and (right & temporal).any():
+        ratio, needed = power[right & temporal].mean() / power[left & temporal].mean(), _TEMPORAL_RATIO
+        if 1 / needed < ratio < needed and not 1 / _OTHER_RATIO < whole < _OTHER_RATIO:
+            ratio = whole  # a seizure away from the temples
+    else:
+        ratio, needed = whole, _OTHER_RATIO
+    leading = set(sides[_strongest(strength)])
+    if 1 / needed < ratio < needed:
+        is_even = max(ratio, 1 / ratio, whole, 1 / whole) < _EVEN_RATIO
+        return "both" if is_even and leading >= {"left", "right"} else ""
+    where = "right" if ratio > 1 else "left"
+    return where if where in leading and (whole > 1) == (ratio > 1) else ""
+
+
+def _strongest(strength: np.ndarray, share: float = 1 / 2) -> np.ndarray:
+    """Those in this upper share between the weakest channel and the strongest, strongest first."""
+    found = np.flatnonzero(strength >= np.nanmax(strength) - (np.nanmax(strength) - np.nanmin(strength)) * share)
+    return found[np.argsort(-strength[found], kind="stable")]
+
+
+def _leading(strength: np.ndarray, sides: np.ndarray, where: str) -> np.ndarray:
+    """The channels to name. They lie on the side that is named, or on both."""
+    if where in ("left", "right"):
+        return _strongest(np.where(sides == where, strength, np.nan), 1 / 3)[:_MOST_CHANNELS]
+    shown = _strongest(strength, 1 / 3)[:_MOST_CHANNELS]
+    for missing in {"left", "right"} - set(sides[shown]) if where else ():
+        shown = np.append(shown[: _MOST_CHANNELS - 1], np.nanargmax(np.where(sides == missing, strength, np.nan)))
+    return shown
 
 
 def _rounded(value: float, digits: int) -> float | None:

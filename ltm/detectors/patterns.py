@@ -9,7 +9,7 @@ import numpy as np
 from ltm import spans
 from ltm.events import Event
 from ltm.features.extractor import Features
-from ltm.features.patterns import STEP_S, is_frontopolar
+from ltm.features.patterns import ALIKE, STEP_S, is_frontopolar
 from ltm.features.spectral import MEASURES, SIDES, SUMMARY_S, TRENDS
 from ltm.io.electrodes import side
 from ltm.kernels.patterns import DELTA_S
@@ -27,7 +27,9 @@ _FREQUENT, _AROUND_S = 0.1, 150
 _REGULAR, _PLAINLY_REGULAR = 0.43, 0.65
 _STEADY_S, _STEADY_SHARE, _ALPHA_HZ = 60, 0.005, (7.5, 13.0)
 _SUPPRESSION_WINDOW_S = 120
-_DELTA, _RMS = [MEASURES.index("0.5-2Hz"), MEASURES.index("2-4Hz")], MEASURES.index("rms")
+_OVER_MUSCLE = 30  # in power
+_DROWSY_HZ = 3.0  # the theta of drowsiness reaches down to here
+_LEVELS = [MEASURES.index(name) for name in ("0.5-2Hz", "2-4Hz", "26-36Hz", "rms")]
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class _Piece:
     @cached_property
     def behind_eyes(self) -> np.ndarray:
         return np.array([not is_frontopolar(name) for name in self.names])
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        stored = self.features.spectral("measures")
+        return stored.decode(stored.read(self.first, self.last, raw=True)[:, _LEVELS])
 
     def rows(self, array: str, step_s: int = 1) -> np.ndarray:
         stored = (
@@ -109,7 +116,7 @@ def _periodic_discharges(piece: _Piece) -> Iterator[_Sighting]:
         piece.rows("discharges", STEP_S), 2, 0
     )
     # Discharges that barely stand out must keep time the better.
-    stark = (prominence >= 5) & (steadiness >= 0.39) & (likeness >= 0.67)
+    stark = (prominence >= 5) & (steadiness >= 0.39) & (likeness >= ALIKE)
     faint = (count >= _CYCLES + 3) & (steadiness >= 0.85) & (likeness >= 0.7)
     is_heart = (on_beats >= 0.8) | ((width_s < 0.1) & (steadiness >= 0.85) & (period_s < 1.25))
     steps, sides = np.nonzero((count > _CYCLES) & (stark | faint) & ~is_heart)
@@ -118,8 +125,12 @@ def _periodic_discharges(piece: _Piece) -> Iterator[_Sighting]:
         begin, end = (at[0] * STEP_S + edge for edge in (first_s[at] - 0.25, last_s[at] + 0.5))
         usable = piece.usable[max(0, int(begin)) : int(end) + 1].all(axis=0)
         field = fields[at] * usable
-        second, largest = np.sort(field[piece.behind_eyes])[-2:]
-        if largest >= 0.7 and second >= 0.4:  # a blink has no field behind the eyes, and a loose electrode none at all
+        # A blink has no field behind the eyes, and a loose electrode shows in two channels alone.
+        if (
+            field[piece.behind_eyes].max() >= 0.7
+            and (field[piece.behind_eyes] >= 0.4).sum() >= 2
+            and (field >= 0.3).sum() >= 3
+        ):
             is_plain = bool(stark[at] and steadiness[at] >= 0.85 and count[at] >= _CYCLES + 3)
             yield _Sighting((piece.first + begin, piece.first + end), 1 / period_s[at], field**2, is_plain)
 
@@ -129,18 +140,20 @@ def _rhythmic_delta(piece: _Piece) -> Iterator[_Sighting]:
         return
     regularity, period_s = piece.rows("delta").swapaxes(0, 1)
     regularity *= piece.usable
-    measures, reach = piece.features.spectral("measures"), DELTA_S // 2
+    reach = DELTA_S // 2
     for low, high in _lasting(_in_a_field(regularity, piece.behind_eyes, _REGULAR)):
         begin, end = max(0, low - reach), min(len(regularity), high + reach)
-        levels = np.nan_to_num(np.exp(2 * measures.read(piece.first + begin, piece.first + end)[:, [*_DELTA, _RMS]]))
-        delta = levels[:, :2].sum(axis=1).mean(axis=0) * piece.usable[low:high].all(axis=0)
-        leads = (delta > 0.5 * levels[:, 2].mean(axis=0)) & (delta > 0.15 * delta.max())
+        slower, faster, muscle, whole = np.nan_to_num(np.exp(2 * piece.levels[begin:end])).mean(axis=0)
+        delta = (slower + faster) * piece.usable[low:high].all(axis=0)
+        # Chewing has a rhythm too, with bursts of muscle on it.
+        leads = (delta > 0.5 * whole) & (delta > 0.15 * delta.max()) & (delta > _OVER_MUSCLE * muscle)
         regular = regularity[low:high] * leads
         if not len(_lasting(_in_a_field(regular, piece.behind_eyes, _REGULAR))):
             continue
         hz = 1 / float(np.median(period_s[low:high][regular > _REGULAR]))
-        if (end - begin) * hz >= _CYCLES and delta.max() <= 1.25**2 * delta[piece.behind_eyes].max():
-            is_plain = len(_lasting(_in_a_field(regular, piece.behind_eyes, _PLAINLY_REGULAR))) > 0
+        is_plain = len(_lasting(_in_a_field(regular, piece.behind_eyes, _PLAINLY_REGULAR))) > 0
+        is_blinking = delta.max() > 1.25**2 * delta[piece.behind_eyes].max()
+        if (end - begin) * hz >= _CYCLES and not is_blinking and (is_plain or hz <= _DROWSY_HZ):
             power = delta * np.maximum(regular.mean(axis=0), 0.1)
             yield _Sighting((piece.first + begin, piece.first + end), hz, power, is_plain)
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from ltm.events import Grid
 from ltm.features.extractor import Extractor
-from ltm.features.heart import ecg_leads, r_peaks
+from ltm.features.heart import ecg_leads
 from ltm.features.spectral import SpectralFeatures, recorded_seconds
 from ltm.kernels import patterns
 from ltm.kernels.lanes import bundles
+from ltm.recording import Segment
 from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
 from ltm.store.arrays import Layout
 from ltm.store.layout import PATTERNS
@@ -21,6 +22,7 @@ DELTA = ("regularity", "period_s")
 DISCHARGES = ("count", "period_s", "steadiness", "likeness", "prominence", "first_s", "last_s", "width_s", "on_beats")
 GROUPS = ("left", "right")
 STEP_S, WINDOW_S = 5, 10  # of the search for discharges
+ALIKE = 0.67  # the least likeness of discharges that can be a pattern
 
 _LEAST_S = 5
 _CONTEXT_S = 4  # beyond it, the filter's margin is not yet true
@@ -65,7 +67,9 @@ class PatternFeatures(Extractor):
             low, high = max(low, begin), min(high, end)
             delta[low - first : high - first] = eeg.by_channel(rhythm)[:, low - begin : high - begin].swapaxes(0, 1)
             own = np.arange((low - first) // STEP_S, -(-(high - first) // STEP_S))
-            discharges[own], field[own] = _discharges(reader, eeg.by_channel(slow), begin, first + own * STEP_S)
+            discharges[own], field[own] = _discharges(
+                reader, segment, eeg.by_channel(slow), begin, first + own * STEP_S
+            )
         return {"delta": delta, "discharges": discharges, "field": field}
 
 
@@ -84,32 +88,39 @@ def _slow_and_rhythm(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return slow, rhythm
 
 
-def _discharges(reader: EegReader, slow: np.ndarray, begin: int, steps_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _discharges(
+    reader: EegReader, segment: Segment, slow: np.ndarray, begin: int, steps_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """In windows around the steps that begin at `steps_s`; `slow` begins at the second `begin`."""
     rate, channels = patterns.RATE_HZ, reader.eeg.montage.channels
     length = min(WINDOW_S * rate, len(slow))
     starts = np.clip((steps_s - begin) * rate - (WINDOW_S - STEP_S) * rate // 2, 0, len(slow) - length)
     found = np.zeros((len(starts), len(GROUPS), len(DISCHARGES)), np.float32)
     field = np.zeros((len(starts), len(GROUPS), len(channels)), np.float32)
-    beats_s = None
     for place, side in enumerate(GROUPS):
         members = np.flatnonzero([each.side == side and not is_frontopolar(each.name) for each in channels])
         if len(members) < 2:
             continue
-        measures, field[:, place], times = patterns.periodic_discharges(slow, members, starts, length)
-        found[:, place, :-1] = measures
-        times_s = begin + times / rate
-        for step in np.flatnonzero(measures[:, patterns.COUNT]):
-            found[step, place, [patterns.FIRST, patterns.LAST]] = np.nanmin(times_s[step]), np.nanmax(times_s[step])
-            found[step, place, [patterns.FIRST, patterns.LAST]] -= steps_s[step]
-            if beats_s is None:
-                beats_s = _beats(reader, begin, begin + len(slow) / rate)
-            own_s = times_s[step][~np.isnan(times_s[step])]
-            near = np.searchsorted(beats_s, own_s + _BEAT_S) > np.searchsorted(beats_s, own_s - _BEAT_S)
-            found[step, place, -1] = near.mean()
+        found[:, place, :-1], field[:, place], times = patterns.periodic_discharges(slow, members, starts, length)
+        for step in np.flatnonzero(found[:, place, patterns.LIKENESS] >= ALIKE):
+            times_s = begin + times[step, : int(found[step, place, patterns.COUNT])] / rate
+            found[step, place, [patterns.FIRST, patterns.LAST]] = times_s[[0, -1]] - steps_s[step]
+            found[step, place, -1] = _share_on_beats(reader, segment, times_s)
     return found, field
 
 
-def _beats(reader: EegReader, start_s: float, stop_s: float) -> np.ndarray:
-    runs = [run for lead in ecg_leads(reader.eeg.info)[:1] for run in r_peaks(reader.source, lead, start_s, stop_s)]
-    return np.concatenate([[], *(run.times_s for run in runs)])
+def _share_on_beats(reader: EegReader, segment: Segment, times_s: np.ndarray) -> float:
+    """How many of these moments are beside the steepest slopes of the ECG. It is 0 without a readable one."""
+    info = reader.eeg.info
+    for ((index, _),) in ecg_leads(info)[:1]:
+        rate_hz = info.signals[index].rate_hz
+        samples, reach = np.rint((times_s - segment.start_s) * float(rate_hz)).astype(int), round(_BEAT_S * rate_hz)
+        first, lag = samples[0] - reach, max(1, reach // 4)
+        ecg = reader.digital(rate_hz, segment, first, samples[-1] + reach + lag + 1)[info.groups[rate_hz].index(index)]
+        slope = np.abs(ecg[lag:].astype(np.float32) - ecg[:-lag])
+        usual, steepest = np.sort(slope)[[len(slope) // 2, len(slope) * 99 // 100]]
+        if steepest > 7 * usual:  # noise gives 4
+            return float(
+                (slope[samples[:, None] - first + np.arange(-reach, reach + 1)].max(axis=1) > steepest / 2).mean()
+            )
+    return 0.0

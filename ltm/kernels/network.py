@@ -22,9 +22,9 @@ def running_terms(
     """Running sums over the usable seconds, for channels at…at + LANES.
 
     A term (kind, a, b) is measure a AS_IT_IS, LESS measure b, or OVER references[rows[second], b]; that REFERENCE
-    itself; or the size of the measure's CHANGE since the second before. out[second + 1] holds the sums up to that
-    second and, last, their count. The arrays are (second, measure, channel) and (second, channel), with LANES values
-    to spare after their end.
+    itself; or the size of the measure's CHANGE since the second before, times b and at most 1. out[second + 1]
+    holds the sums up to that second and, last, their count. The arrays are (second, measure, channel) and (second,
+    channel), with LANES values to spare after their end.
     """
     kinds, channels, width = measures.shape[1], measures.shape[2], len(terms) + 1
     for term in range(width):
@@ -43,7 +43,7 @@ def running_terms(
                 value = load_run(references, (rows[second] * references.shape[1] + b) * channels + at)
             elif kind == CHANGE:
                 value = absolute(value - load_run(measures, (earlier * kinds + a) * channels + at))
-                value = if_greater(load_run(usable, earlier * channels + at), 0.5, value, 0.0)
+                value = if_greater(load_run(usable, earlier * channels + at), 0.5, minimum(value * b, 1.0), 0.5)
             store(
                 out, (second + 1) * width + term, load(out, second * width + term) + if_greater(good, 0.5, value, 0.0)
             )
@@ -135,8 +135,9 @@ def segmented(evidence: np.ndarray, levels: np.ndarray, cost: float, edge_cost: 
     """For each second, the highest of the rising `levels` at which it lies in a stretch of the best segmentation.
 
     At one level, that segmentation has the greatest sum of evidence − level over its stretches, less `cost` for each
-    beginning and each end, or `edge_cost` at the first or last second, where it may be under way. So a long stretch needs less of each second, and is ended only by lasting evidence.
-    NaN is no evidence either way, and stays NaN.
+    beginning and each end, or `edge_cost` at the first or last second, where it may be under way. So a long
+    stretch needs less of each second, and is ended only by lasting evidence. NaN is no evidence either way, and
+    stays NaN.
     """
     out, ahead = np.full(len(evidence), levels[0], np.float32), np.empty(len(evidence), np.float32)
     for level in levels[1:]:

@@ -31,8 +31,8 @@ def slowed(bundle: np.ndarray, out: np.ndarray) -> None:
 def delta_rhythm(slow: np.ndarray, slopes: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
     """out[0 and 1, second]: how regular the delta is over the DELTA_S around, and its period in seconds.
 
-    It works on the slope, in which a slow drift counts for little. Regularity is half the rise of the autocorrelation from
-    its trough to its next peak: 1 for a sine, and near 0 for noise or for single transients.
+    It works on the slope, in which a slow drift counts for little. Regularity is half the rise of the autocorrelation
+    from its trough to its next peak: 1 for a sine, and near 0 for noise or for single transients.
     """
     count, seconds, per_second = len(slow) // 2, out.shape[1], RATE_HZ // 2
     for at in range(count):

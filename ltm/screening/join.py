@@ -77,12 +77,12 @@ def rescorings(
 
 
 def _shared_backgrounds(scored: Sequence[Outcome], markers: Markers) -> dict[tuple[str, ...], np.ndarray]:
-    """By channels. Files whose scale is not known, or that may be different people's, share theirs with neighbours only."""
+    """By channels. A file of unknown scale, or that may be someone else's, shares with its neighbours alone."""
     found: dict[tuple[str, ...], list] = {}
     for outcome in scored:
-        if own := markers[outcome.entry.recording].get("background"):
-            if not _UNCOMPARABLE & set(outcome.warnings):
-                found.setdefault(tuple(outcome.record.channels), []).append(own)
+        own = markers[outcome.entry.recording].get("background")
+        if own and not _UNCOMPARABLE & set(outcome.warnings):
+            found.setdefault(tuple(outcome.record.channels), []).append(own)
     return {channels: np.fmin.reduce(np.array(each, np.float32)) for channels, each in found.items()}
 
 
@@ -95,7 +95,9 @@ def _of_chain(
     owns = [own for outcome, _, _ in chain if (own := markers.get(outcome.entry.recording, {}).get("background"))]
     is_comparable = shared is not None and not any(_UNCOMPARABLE & set(outcome.warnings) for outcome, _, _ in chain)
     background = shared if is_comparable or not owns else np.fmin.reduce(np.array(owns, np.float32))
-    is_alone = len(chain) == 1 and (background is None or np.array_equal(background, owns[0], equal_nan=True))
+    is_alone = len(chain) == 1 and (
+        background is None or np.array_equal(background, np.array(owns[0], float), equal_nan=True)
+    )
     tasks: dict[tuple[int, int], list[tuple[Entry, int, str]]] = {}
     for place, (outcome, first, last) in enumerate(chain):
         near = marks[bisect_right(lasts, first - near_s) : bisect_left(firsts, last + near_s)]

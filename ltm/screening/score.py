@@ -49,7 +49,7 @@ class Scoring:
     def shared_background(self) -> list | None:
         if not self.detector.reach_s or self.background is None:
             return None
-        return np.where(np.isnan(self.background), None, self.background).tolist()  # type: ignore[call-overload]
+        return np.ma.masked_invalid(self.background).tolist()  # JSON has None, but no NaN
 
     def score(self, chunk: int) -> Remarks:
         first, last = self.pooled.chunk_range(chunk)

@@ -97,7 +97,7 @@ class Record:
             name: vars(found) | {"rule": vars(found.rule), "events": [vars(event) for event in found.events]}
             for name, found in self.detections.items()
         }
-        patterns = self.patterns and [vars(each) for each in self.patterns]
+        patterns = None if self.patterns is None else [vars(each) for each in self.patterns]
         return vars(self) | {
             "start": self.start and self.start.isoformat(),
             "detections": detections,

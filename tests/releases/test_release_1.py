@@ -21,6 +21,7 @@ from ltm.store.results import ResultsFolder
 
 FROZEN = Path(__file__).with_name("1")
 TABLES = ["recordings", "events", "decisions", "burden_by_hour", "patients", "patient_days", "patient_events"]
+CORRECTED = ["side", "channels", "frequency_hz", "amplitude_ratio", "rhythmicity"]  # they follow from the side
 
 
 def unpacked(name, folder):
@@ -52,12 +53,20 @@ def assert_rows_kept(old, new, but=()):
         }
 
 
-def forbid_computing(monkeypatch):
-    def forbidden(*_):
-        raise AssertionError("something was computed again")
+def allow_only(monkeypatch, detectors=()):
+    """Release 1 did not measure patterns. Nothing else may be computed again, but for these detectors' scores."""
+    extract_blocks, score_stretch = extract.extract_blocks, score.Scoring.score
 
-    monkeypatch.setattr(extract, "extract_blocks", forbidden)
-    monkeypatch.setattr(score.Scoring, "score", forbidden)
+    def only_patterns(work, blocks):
+        assert (work.store, [each.name for each, _ in work.extractors]) == (None, ["patterns"])
+        return extract_blocks(work, blocks)
+
+    def only_these(scoring, chunk):
+        assert scoring.detector.name in detectors
+        return score_stretch(scoring, chunk)
+
+    monkeypatch.setattr(extract, "extract_blocks", only_patterns)
+    monkeypatch.setattr(score.Scoring, "score", only_these)
 
 
 @pytest.mark.parametrize("name", ["results", "results-fitted"])
@@ -128,13 +137,17 @@ def test_the_log_is_upgraded_by_the_first_write_and_not_by_reading(tmp_path):
     assert (version(), log.history()) == (2, [*before, added])
 
 
-def test_screening_on_top_computes_nothing(tmp_path, monkeypatch):
+def test_screening_on_top_keeps_the_features_and_the_decisions(tmp_path, monkeypatch):
     results, archive = with_its_archive("results", tmp_path)
     old = {each: table(results / f"{each}.csv") for each in TABLES}
-    forbid_computing(monkeypatch)
+    assert ltm.open_results(results).recordings()["findings"].isna().all()
+    allow_only(monkeypatch, ["combined"])
     assert run("screen", archive, "-o", results, "--heart-rate", "--covariates", archive / "ages.csv") == 1
-    for each in TABLES:
-        assert_rows_kept(old[each], table(results / f"{each}.csv"), but=["source"])
+    assert_rows_kept(old["decisions"], table(results / "decisions.csv"))
+    events = table(results / "events.csv")
+    assert_rows_kept(*([e for e in each if e["detector"] != "combined"] for each in (old["events"], events)), CORRECTED)
+    assert [event["decision"] for event in events] == [event["decision"] for event in old["events"]]
+    assert all(row["findings"] for row in table(results / "recordings.csv") if row["status"] == "screened")
 
 
 @pytest.mark.parametrize("fresh", [False, True])
@@ -144,13 +157,13 @@ def test_models_and_weights_give_the_events_that_they_gave(tmp_path, monkeypatch
     if fresh:
         shutil.rmtree(results)
     else:
-        forbid_computing(monkeypatch)
+        allow_only(monkeypatch)
     models = [f"--model={FROZEN / name}.model" for name in ("hybrid", "knn", "filterbank")]
     others = ["--combined-weights", FROZEN / "combined_weights.json", "--preset=published", "--no-store"]
     assert run("screen", archive / "ann/first.edf", "-o", results, *models, *others) == 0
     assert {row["detector"] for row in old} >= {"hybrid", "knn", "filterbank", "combined"}
     new = table(results / "events.csv")
-    assert_rows_kept(old, new, but=["score"])
+    assert_rows_kept(old, new, but=["score", *CORRECTED])
     np.testing.assert_allclose(*([float(row["score"]) for row in rows] for rows in (old, new)), atol=0.02)
 
 

@@ -3,8 +3,8 @@
     python ../shared/tools/build_cohorts.py build/real
     python workflows/validation/fit_combined.py build/real build/fit
 
-build/fit/weights.json replaces ltm/detectors/combined/weights.json. Each of the other files leaves out a fold of people,
-or a whole source, from the fit and from the thresholds; held_out.py screens those people with it.
+build/fit/weights.json replaces ltm/detectors/combined/weights.json. Each of the other files leaves out a fold of
+people, or a whole source, from the fit and from the thresholds; held_out.py screens those people with it.
 """
 
 import argparse

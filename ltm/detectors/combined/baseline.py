@@ -30,7 +30,7 @@ def references(summary: np.ndarray, first: int, last: int, quietest: np.ndarray)
     found, width = baselines(summary, first, last), min(2 * BLOCK_ROWS, len(summary))
     starts = np.clip(np.arange(first, last, _STEP) + (_STEP - width) // 2, 0, len(summary) - width)
     starts, places = np.unique(starts, return_inverse=True)
-    usual, high = quantiles(summary[starts + np.arange(width)[:, None]], 0.5, _HIGH_QUANTILE)
+    usual, high = quantiles(summary[starts + np.arange(0, width, 1 + width // 100)[:, None]], 0.5, _HIGH_QUANTILE)
     lifts = np.clip(np.nan_to_num(found[:, : len(BANDS)] - quietest), 0, MOST_LIFT)
     return np.concatenate([found, usual[places], high[places, : len(LEVELS)], lifts], axis=1)
 

@@ -34,10 +34,12 @@ _FORMS = {
 }
 _UNUSUAL = {f"{n} over its usual": (network.OVER, _measure(n), _reference(("usual", n))) for n in MEASURES}
 _HIGH = {f"{n} over its high": (network.OVER, _measure(n), _reference(("high", n))) for n in LEVELS}
-_CHANGES = {f"change of {n}": (network.CHANGE, _measure(n), 0) for n in ("rms", "line_length", "log_peak_hz")}
+_CHANGES = {f"change of {n}": (network.CHANGE, _measure(n), 1) for n in ("rms", "line_length", "log_peak_hz")}
+# Any brain's rhythm wanders by a per cent from one second to the next. A machine's does not.
+_WANDER = {"wander of log_peak_hz": (network.CHANGE, _measure("log_peak_hz"), 100)}
 _LIFTS = {f"floor of {n} over its quietest": (network.REFERENCE, 0, _reference(("lift", n))) for n in BANDS}
 _FIELDS = {name: (network.AS_IT_IS, len(MEASURES) + place, 0) for place, name in enumerate(_FIELD)}
-_TERMS = _RISES | _FORMS | _UNUSUAL | _HIGH | _CHANGES | _LIFTS | _FIELDS
+_TERMS = _RISES | _FORMS | _UNUSUAL | _HIGH | _CHANGES | _WANDER | _LIFTS | _FIELDS
 
 _AROUND = [
     *(f"{name} over its floor" for name in ("0.5-2Hz", "4-6Hz", "8-13Hz", "18-26Hz", "trough")),
@@ -52,11 +54,12 @@ RELEASE_1_WINDOWS = (
     *((term, -4, 4) for term in _RISES | _FORMS),
     *((term, *around) for around in (_BEFORE, _AFTER) for term in _AROUND),
 )
-_DISTANCE = ("distance from the usual spectrum", -4, 4)
+_DISTANCE = ("distance from the usual spectrum", -1, 1)
 WINDOWS = (
     *RELEASE_1_WINDOWS,
-    *((term, -4, 4) for term in _UNUSUAL | _HIGH | _CHANGES),
-    *((term, -2, 2) for term in _FIELDS),
+    *((term, -1, 1) for term in (*list(_UNUSUAL)[: len(LEVELS)], *_HIGH, *_FIELDS)),
+    *((term, -4, 4) for term in (*list(_UNUSUAL)[len(LEVELS) :], *_CHANGES, *_WANDER)),
+    *((term, -12, 12) for term in _WANDER),
     *((term, 0, 0) for term in _LIFTS),
     _DISTANCE,
 )
@@ -144,7 +147,7 @@ class Stretch:
                 yield bundle, slice(first, last), out
 
     def _field(self, seconds: slice, compared: np.ndarray) -> np.ndarray:
-        """Second × _FIELD × channel: a discharge has a field over neighbouring electrodes, and most artefact has none."""
+        """Second × _FIELD × channel. A discharge has a field over neighbouring electrodes; most artefact has none."""
         usable, spreading = self.usable[seconds, None], [_measure(name) for name in _SPREADING]
         values = self.measures[seconds][:, [*spreading, *map(_measure, _AGREEING), _measure("rms")]]
         rises = values[:, : len(spreading)]

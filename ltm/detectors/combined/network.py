@@ -11,6 +11,8 @@ from ltm.kernels.lanes import bundles, side_by_side, to_bundles
 from ltm.kernels.network import two_layers
 from ltm.signals.quality import is_analysed
 
+_LASTING_STEP_S = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -35,15 +37,16 @@ class Network:
 
 
 def evidence(networks: Sequence[Network], stretch: Stretch, in_context: bool = True) -> np.ndarray:
-    """Network × (own, shared) × second × channel."""
+    """Network × (own, shared) × second × channel. Any but the first is summed over minutes, so it can skip seconds."""
     where = places(tuple(stretch.names))
     biases = [to_bundles(where @ each.hidden[-len(PLACES) :] + each.bias) for each in networks]
     out = bundles(len(biases[0]), len(networks), 2, len(stretch.rows))
     for bundle, rows, inputs in stretch.inputs(in_context):
-        part = bundles(2, len(inputs))
         for place, (network, bias) in enumerate(zip(networks, biases, strict=True)):
-            two_layers(inputs, network.hidden, bias[bundle], network.output, part)
-            out[bundle, place, :, rows] = part
+            step = _LASTING_STEP_S if place else 1
+            part = bundles(2, -(-len(inputs) // step))
+            two_layers(np.ascontiguousarray(inputs[::step]), network.hidden, bias[bundle], network.output, part)
+            out[bundle, place, :, rows] = np.repeat(part, step, axis=1)[:, : len(inputs)]
     offsets = np.array([each.offset for each in networks])
     return side_by_side(out)[..., : len(stretch.names)] + offsets[..., None, None]
 

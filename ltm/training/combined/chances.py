@@ -46,11 +46,16 @@ def chances_of(examples: Sequence[Example]) -> list[np.ndarray]:
 
 def _weights(example: Example, margin_s: int, is_other: bool) -> np.ndarray:
     weights = (example.labels == BACKGROUND).astype(float)
-    if is_other:
+    if example.origin == SIMULATED:  # an arousal is as much to be learnt as minutes of sleep
+        weights *= 60 / max(weights.sum(), 1)
+    elif is_other:
         weights[_stands_out(example)] *= _STANDING_OUT
     for start, stop in spans.runs(example.labels == SEIZURE):
         weights[max(0, start - margin_s) : stop + margin_s] = 0
         weights[start + margin_s // 2 : stop - margin_s // 2] = np.sqrt(60 / (stop - start))
+        if example.origin == SIMULATED:  # only here are the edges known to the second
+            weights[max(0, start - 3) : start] *= _STANDING_OUT
+            weights[stop : stop + 3] *= _STANDING_OUT
     return weights
 
 

@@ -125,7 +125,10 @@ def examples_of(piece: Piece, scratch: Scratch, seed: int) -> Iterator[Example]:
     if len(free) and np.diff(free).max() >= 50:
         start, stop = free[np.diff(free).argmax()] * RATE_HZ
         quiet = Traces(traces.values[:, start:stop], traces.rate_hz, real.names, [], [])
-        kinds = [*rng.choice(list(IMITATORS), 2), *rng.choice(["deep_sleep", "light_sleep"], rng.integers(2))]
+        kinds = [
+            *rng.choice(list(IMITATORS), 2),
+            *rng.choice(["deep_sleep", "light_sleep", "machine"], rng.integers(3)),
+        ]
         kinds += [*rng.choice([*SEIZURES, "rhythmic"], int(len(real.names) > 2))]
         varied += [(SIMULATED, each) for each in with_episodes(quiet, kinds, rng)]
     for origin, each in varied:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import torch
 
 from ltm import spans
 from ltm.detectors.combined.detector import Combined
-from ltm.detectors.combined.model import SHIPPED, CombinedModel
+from ltm.detectors.combined.model import CombinedModel
 from ltm.detectors.combined.network import Network
 from ltm.detectors.events import find_events, scored_spans
 from ltm.errors import LtmError, UsageError
@@ -34,6 +35,7 @@ log = logging.getLogger("ltm")
 
 FOLDS = 4
 LEAST_BACKGROUND_S = 1000  # α = 0.001 cannot be set on less
+_POSSIBLE_SEIZURE = -2.5  # where too few people without seizures can set it; about that of the shipped weights
 
 Map = Callable[..., Iterator[Any]]
 
@@ -59,7 +61,7 @@ class Lessons:
             np.isin(self.seconds.person, list(people)),
             (start.network, start.lasting) if start else (None,) * 2,
         )
-        return list(self.each(lambda *a: fit_network(self.seconds, chosen, *a, steps), (BRIEF, LASTING), starts))
+        return list(self.each(partial(fit_network, self.seconds, chosen, steps=steps), (BRIEF, LASTING), starts))
 
 
 @contextmanager
@@ -134,7 +136,7 @@ def fit_combined(
         "hours": round(sum(int((each.labels != UNKNOWN).sum()) for each in real) / 3600, 1),
         "labels": "Seizure times came with the recordings. Simulated episodes were added.",
     }
-    level = (start or CombinedModel.load(SHIPPED)).possible_seizure
+    level = start.possible_seizure if start else _POSSIBLE_SEIZURE
     model = CombinedModel(network, lasting, z_scores, scores, level, one_channel, about)
     model = replace(model, possible_seizure=warning_level(trials, model))
     tallies = [sum((_tally(each, model) for each in fold), Tally()) for fold in by_fold]
@@ -166,6 +168,6 @@ def _check_enough(examples: Sequence[Example]) -> None:
     background_s = sum(int(((each.labels != SEIZURE) & (each.labels != UNKNOWN)).sum()) for each in real)
     if len(patients) < 2 or background_s < LEAST_BACKGROUND_S:
         raise UsageError(
-            f"combined is tested on other people than it is fitted to, so it needs seizures of at least 2 patients, and "
+            "combined is tested on other people than it is fitted to, so it needs seizures of at least 2 patients and "
             f"{LEAST_BACKGROUND_S} s of seizure-free EEG; these have {len(patients)} and {background_s} s"
         )

@@ -75,7 +75,9 @@ class Item:
 def items_of(file: OpenFile, outcome: Outcome, stay: Stay) -> list[Item]:
     events = sorted([*outcome.events, *_continued(file, outcome, stay)], key=lambda event: event.onset_s)
     items = _paired(file, events, outcome.decisions)
-    for kind in dict.fromkeys(each.kind for each in (*outcome.findings, *outcome.finding_decisions)):
+    for kind in dict.fromkeys(
+        [each.kind for each in outcome.findings] + [each.kind for each in outcome.finding_decisions]
+    ):
         decisions = [each for each in outcome.finding_decisions if each.kind == kind]
         items += _paired(file, [each for each in outcome.findings if each.kind == kind], decisions)
     return items

@@ -55,8 +55,9 @@ def serve(
         check_unused_sessions_milliseconds=2000,  # so that an upload goes soon after its tab
         **login,
     )
+    loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
     for stop in (signal.SIGINT, signal.SIGTERM):  # whether Panel handles Ctrl-C itself depends on its version
-        signal.signal(stop, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
+        signal.signal(stop, lambda *_: loop.call_soon_threadsafe(server.io_loop.stop))
     server.start()
     server.io_loop.add_callback(on_ready, f"http://{host}:{port}/")
     server.io_loop.start()
