@@ -20,8 +20,8 @@ def main(archive, output):
     unread = table["to_review"].fillna(0) > 0
     lists = {
         "Status criteria met, not yet reviewed": table[table["status_criteria"].fillna(False) & unread],
-        "May be seizure throughout": table[table["warning"].str.contains("possible_seizure")],
-        "Events to review": table[unread],
+        "Possible seizure": table[table["warning"].str.contains("possible_seizure")],
+        "Events or findings to review": table[unread],
         "Not screened": table[table["status"] != "screened"],
     }
     for title, rows in lists.items():

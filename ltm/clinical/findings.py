@@ -35,9 +35,7 @@ def findings_of(record: Record) -> list[Event]:
         if _is_news((start_s, stop_s), events) or stop_s - start_s >= _ALL * spans.total(found.analysed)
     ]
     ictal = spans.union((start_s - _WITHIN_S, stop_s + _WITHIN_S) for start_s, stop_s in events + found.stubs)
-    patterns = [
-        p for p in record.patterns or () if p.kind not in RHYTHMIC_OR_PERIODIC or spans.subtract([p.span], ictal)
-    ]
+    patterns = [each for each in record.patterns or () if spans.subtract([each.span], ictal)]
     return sorted(possible + patterns, key=lambda event: event.onset_s)
 
 

@@ -107,7 +107,7 @@ def test_the_nightly_recipe_names_what_needs_a_reader(tmp_path, values, capsys):
     (tmp_path / "in/ann/broken.edf").touch()
     assert nightly.main(tmp_path / "in", tmp_path / "out") == 1
     printed = capsys.readouterr().out
-    assert "Events to review: 1" in printed
+    assert "Events or findings to review: 1" in printed
     assert "broken.edf  the file is empty" in printed
 
 

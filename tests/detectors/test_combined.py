@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from support import ELECTRODES, run, screened, simulated_eeg, spans_of, write_edf
+from support import ELECTRODES, run, screened, simulated_eeg, spans_of, table, write_edf
 
-from ltm import spans
 from ltm.detectors.combined.model import SHIPPED
-from ltm.kernels.network import hysteresis
+from ltm.io.electrodes import side as electrode_side
 from ltm.simulation.recording import Episode, simulate
 from ltm.simulation.waves import IMITATORS
 
@@ -55,6 +54,7 @@ def test_sleep_and_artefacts_raise_nothing_and_hide_no_seizure(tmp_path, kind):
     row, events = screen(tmp_path, simulated_eeg(1500, episodes, seed=11))
     np.testing.assert_allclose(spans_of(events, "combined"), [(800, 840)], atol=4)
     assert "possible_seizure" not in row["warning"]
+    assert {each["kind"] for each in table(tmp_path / "out/findings.csv")} <= {"interference" * (kind == "machine")}
 
 
 @pytest.mark.parametrize("kind", ["generalised", "focal"])
@@ -118,12 +118,22 @@ def test_a_huge_clipped_seizure_is_analysed_and_marked(tmp_path):
     assert (row["analysed_s"], row["warning"]) == ("700", "clipped")
 
 
-def test_hysteresis_in_the_score_equals_two_thresholds():
-    score = np.cumsum(np.random.default_rng(0).normal(size=2000)).astype(np.float32) % 9
-    score[700] = np.nan
-    for threshold in (3, 7):
-        expected = [(a, b) for a, b in spans.runs(score > threshold - 1.5).tolist() if score[a:b].max() > threshold]
-        assert list(map(tuple, spans.runs(hysteresis(score, 1.5) > threshold).tolist())) == expected
+@pytest.mark.parametrize(("place", "side"), [("T7", "left"), ("P8", "right"), ("C4", "right"), ("Cz", "")])
+def test_a_side_agrees_with_its_channels_and_muscle_does_not_sway_it(tmp_path, place, side):
+    values = simulated_eeg(700, [Episode("focal", 300, 60, place)])
+    jaw = ELECTRODES.index("T8" if side == "left" else "T7")
+    values[jaw, 300 * 256 : 310 * 256] += np.diff(np.random.default_rng(0).normal(0, 60, 2561))
+    (event,) = (each for each in screen(tmp_path, values)[1] if each["detector"] == "combined")
+    sides = {electrode_side(name) for name in event["channels"].split(";")}
+    assert event["side"] in ((side,) if side else ("", "both"))
+    assert sides == {side} if side else event["side"] == "" or sides >= {"left", "right"}
+
+
+def test_one_side_of_the_head_cannot_tell_the_side(tmp_path):
+    values = simulated_eeg(700, [Episode("generalised", 300, 60)])
+    left = [at for at, name in enumerate(ELECTRODES) if electrode_side(name) == "left"]
+    _, events = screen(tmp_path, values[left], labels=[ELECTRODES[at] for at in left])
+    assert {event["side"] for event in events} == {""}
 
 
 def test_the_shipped_weights_are_plain_data_with_credit_and_other_files_are_refused(simulated, tmp_path, capsys):

@@ -54,11 +54,12 @@ def assert_rows_kept(old, new, but=()):
 
 
 def allow_only(monkeypatch, detectors=()):
-    """Release 1 did not measure patterns. Nothing else may be computed again, but for these detectors' scores."""
+    """Release 1 kept no features for patterns or heart rate. Of the rest, only these scores may be made again."""
     extract_blocks, score_stretch = extract.extract_blocks, score.Scoring.score
 
     def only_patterns(work, blocks):
-        assert (work.store, [each.name for each, _ in work.extractors]) == (None, ["patterns"])
+        assert work.store is None
+        assert {each.name for each, _ in work.extractors} <= {"patterns", "heart"}
         return extract_blocks(work, blocks)
 
     def only_these(scoring, chunk):

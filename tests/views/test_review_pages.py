@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import ELECTRODES, run, screened, simulated_eeg, table, write_edf, write_with_gaps
 
-from ltm.simulation.recording import Episode, simulate
+from ltm.simulation.recording import Episode, field, simulate
 from ltm.store.results import ResultsFolder
 from ltm.views.publish import publish
 from ltm.views.review.cohort import CohortPage
@@ -56,7 +56,7 @@ class Reader:
 
     @property
     def verdicts(self):
-        return [item.verdict for item in self.review.items]
+        return [item.verdict for item in self.review.items if not item.is_finding]
 
 
 @pytest.fixture(scope="module")
@@ -290,9 +290,9 @@ def test_a_fitted_model_has_a_threshold_slider_and_hybrid_its_topology(screening
     reader = Reader(tmp_path / "results")
     reader.settle()
     assert "by-threshold" in reader.answer["modes"] and "Persistence of the epoch" in reader.text("topology")
-    assert reader.review.items
+    assert reader.verdicts
     reader.do("rule", "threshold", "1")
-    assert not reader.review.items
+    assert not reader.verdicts
 
 
 def test_the_demo_ends_with_a_command_that_reviews_its_results(tmp_path, capsys):
@@ -301,3 +301,38 @@ def test_the_demo_ends_with_a_command_that_reviews_its_results(tmp_path, capsys)
         part.strip("'\"") for part in shlex.split(capsys.readouterr().out.splitlines()[-1], posix=False)
     )
     assert command == "review" and "simulated_absences.edf" in Reader(folder, kind=WorklistPage).text("table")
+
+
+def test_a_finding_is_shown_and_decided_like_an_event_and_is_never_burden(tmp_path):
+    t = np.arange(900 * 128) / 128
+    delta = 70 * np.sin(2 * np.pi * (1.5 * t + 0.6 * np.sin(0.2 * t))) * ((t > 300) & (t < 500))
+    plain = simulated_eeg(900, rate=128)
+    write_edf(tmp_path / "archive/ann/a.edf", plain, 128)
+    write_edf(tmp_path / "archive/bob/b.edf", plain + np.outer(field("T8", 0.6), delta), 128)
+    screened(tmp_path / "archive", tmp_path / "out", "--detector", "covariance", "--min-duration", "600")
+    assert "LRDA 3 min" in (tmp_path / "out/report.html").read_text()
+    assert re.search("b.edf.*LRDA 3 min.*a.edf", Reader(tmp_path / "out", kind=WorklistPage).text("table"))
+    reader = Reader(tmp_path / "out", "b.edf")
+    assert "Lateralised rhythmic delta" in reader.text("event")
+    assert "LRDA" in reader.text("queue")
+    assert "LRDA" in reader.page.timeline.figure.yaxis[0].major_label_overrides.values()
+    reader.do("decide", "confirmed")
+    assert "Confirmed not reviewed" in reader.text("burden")
+    publish(ResultsFolder.open(tmp_path / "out"))
+    row = table(tmp_path / "out/recordings.csv")[1]
+    assert (row["findings"], row["to_review"], row["seizure_s"], row["confirmed_seizure_s"]) == ("1", "0", "0", "")
+    assert [each["decision"] for each in table(tmp_path / "out/findings.csv")] == ["confirmed"]
+    assert [each["kind"] for each in table(tmp_path / "out/decisions.csv")] == ["lrda"]
+    reader.do("step", 1)
+    reader.do("decide", "rejected")
+    assert (reader.review.items[0].verdict, "LRDA" in reader.text("burden")) == ("rejected", False)
+
+
+def test_a_possible_seizure_becomes_burden_only_when_it_is_added(tmp_path):
+    simulate(tmp_path / "a.edf", 1800, [Episode("generalised", 700, 400)], rate_hz=128)
+    screened(tmp_path / "a.edf", tmp_path / "out", "--min-duration", "600")
+    reader = Reader(tmp_path / "out")
+    reader.do("choose", next(item.key for item in reader.review.items if item.kind == "possible_seizure"))
+    assert "Possible seizure." in reader.text("cautions")
+    assert reader.do("add") == ""
+    assert reader.review.stay.confirmed.seizure_s == pytest.approx(400, abs=15)

@@ -11,12 +11,13 @@ from ltm.kernels.order import middle_of, neighbours, quantiles
 MOST_ALLOWED = 3.0
 LEVELS = np.arange(-6, 4.01, 0.125, dtype=np.float32)  # of lasting evidence; no second counts for less or more
 
-_CLEAR = 4.0  # a log likelihood ratio that is seizure whatever is usual in this patient
+_CLEAR = 3.3  # a log likelihood ratio that is seizure whatever is usual in this patient
 _USUAL_QUANTILE = 0.9
+_MOST_EASED = 1.5  # for an EEG in which nothing comes near a seizure
 _SLACK = 1.25
 # The evidence, summed over seconds, that it takes to begin or to end a lasting seizure; and at a recording's ends.
 _CHANGE_COST, _EDGE_COST = 300.0, 40.0
-_LASTING_BONUS = 1.5  # minutes of evidence are surer than a second's
+_LASTING_SEIZURE = -1.2  # the lasting evidence that makes an event at α = 0.001
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,19 @@ class Verdict:
         usual = quantiles(own[ordinary][::3], _USUAL_QUANTILE)[0]
         own -= trust * np.clip(np.nan_to_num(usual - quantiles(usual, 0.5)[0]), -MOST_ALLOWED, MOST_ALLOWED)
         smooth = smoothed(pool(own, shared, usable))
-        allowance = np.clip(0.8 * np.nan_to_num(quantiles(smooth[ordinary], _USUAL_QUANTILE)[0] + 1), -2, MOST_ALLOWED)
+        allowance = np.clip(
+            0.8 * np.nan_to_num(quantiles(smooth[ordinary], _USUAL_QUANTILE)[0] + 1), -_MOST_EASED, MOST_ALLOWED
+        )
         brief = hysteresis(without_dips((smooth - trust * allowance - handicap).astype(np.float32)), _SLACK)
-        return cls(brief, lasting, np.where((lasting + _LASTING_BONUS > brief)[:, None] & usable, lasting_own, own))
+        return cls(
+            brief,
+            lasting,
+            np.where((lasting > np.maximum(brief, _LASTING_SEIZURE))[:, None] & usable, lasting_own, own),
+        )
 
-    @property
-    def score(self) -> np.ndarray:
-        return np.maximum(self.brief, self.lasting + np.float32(_LASTING_BONUS))
+    def score(self, threshold: float) -> np.ndarray:
+        """On the scale of `brief`, whose `threshold` at α = 0.001 is given. Another α moves both alike."""
+        return np.maximum(self.brief, self.lasting + np.float32(threshold - _LASTING_SEIZURE))
 
 
 def trust_in(seconds: int) -> float:

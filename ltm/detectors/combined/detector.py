@@ -66,5 +66,7 @@ class Combined(Detector):
         inner = slice(first - low, last - low)
         possible = spans.runs(verdict.lasting[inner] > model.possible_seizure) + first
         return Scores(
-            model.as_z_scores(verdict.score[inner]), verdict.by_channel[inner], possible=spans.union(possible)
+            model.as_z_scores(verdict.score(model.scores[-1])[inner]),
+            verdict.by_channel[inner],
+            possible=spans.union(possible),
         )

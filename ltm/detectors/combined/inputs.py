@@ -58,8 +58,8 @@ _DISTANCE = ("distance from the usual spectrum", -1, 1)
 WINDOWS = (
     *RELEASE_1_WINDOWS,
     *((term, -1, 1) for term in (*list(_UNUSUAL)[: len(LEVELS)], *_HIGH, *_FIELDS)),
-    *((term, -4, 4) for term in (*list(_UNUSUAL)[len(LEVELS) :], *_CHANGES, *_WANDER)),
-    *((term, -12, 12) for term in _WANDER),
+    *((term, -4, 4) for term in (*list(_UNUSUAL)[len(LEVELS) :], *_CHANGES)),
+    *((term, *around) for term in _WANDER for around in ((-10, 0), (1, 11))),
     *((term, 0, 0) for term in _LIFTS),
     _DISTANCE,
 )

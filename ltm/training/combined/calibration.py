@@ -16,8 +16,9 @@ ALPHAS = (0.5, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 
 _SCORES = np.arange(-12, 12, 0.02)
 _DOUBT_S = 10  # beside a marked seizure
-_MOST_SWAY = 13  # nobody counts as over α by more than this factor: they may have discharges that were not marked
+_MOST_SWAY = 14  # nobody counts as over α by more than this factor: they may have discharges that were not marked
 _WARNED = 0.02  # the share of people without seizures that may be shown a possible one
+LEAST_WARNED = -2.99  # below it lies much of what patients show between seizures
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def warning_level(trials: Sequence[Trial], model: CombinedModel) -> float:
         highest[trial.example.person] = lasting.max(initial=highest.get(trial.example.person, -np.inf))
     if len(highest) < 1 / _WARNED:
         return model.possible_seizure
-    return float(np.quantile(list(highest.values()), 1 - _WARNED, method="lower")) + 0.01
+    return max(float(np.quantile(list(highest.values()), 1 - _WARNED, method="lower")) + 0.01, LEAST_WARNED)
 
 
 def _scores_at_alphas(counts: Sequence[tuple[str, np.ndarray]]) -> np.ndarray:

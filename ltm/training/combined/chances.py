@@ -11,7 +11,7 @@ from ltm.kernels.order import quantiles
 from ltm.training.combined.examples import BACKGROUND, SEIZURE, SIMULATED, Example
 
 # Patients' own EEG between seizures is what is hardest to tell from them, so it has a share of its own.
-_SHARES = {"seizures": 0.3, "between": 0.3, "others": 0.22, "simulated seizures": 0.035, "imitators": 0.145}
+_SHARES = {"seizures": 0.29, "between": 0.28, "others": 0.22, "simulated seizures": 0.03, "imitators": 0.18}
 _PER_PERSON = 0.4  # a person with ten times the EEG counts 10 ** 0.4 times
 _MARGIN_S = 4  # within which an expert's marks are not trusted
 _STANDING_OUT = 4  # most seizure-free EEG is easy, so the seconds that stand out of it count more

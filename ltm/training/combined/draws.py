@@ -17,6 +17,8 @@ SECONDS = 110_000  # drawn for a fit before the other views are added, which bou
 AS_RECORDED, AS_STATUS, AS_UNBROKEN = range(3)
 
 _FEW_CHANNELS = 0.15  # the share of seconds seen through one to four channels
+_AFTER_SUPPRESSION = 0.1  # the share of days whose quietest minutes are flat, from sedation or after a seizure
+_BESIDE_STATUS = 0.2
 _OTHER_VIEWS = 0.5  # how often a seizure's second is drawn AS_STATUS, and AS_UNBROKEN, for once AS_RECORDED
 
 
@@ -52,7 +54,8 @@ def lifts_of_a_day(count: int, rng: np.random.Generator) -> np.ndarray:
     """Count × band. In a day, any EEG stands over the quietest minutes: its slow bands asleep, its fast ones awake."""
     along = np.linspace(0, 1, len(BANDS))
     slow, fast, level = rng.random((3, count, 1)) ** [[[1]], [[1]], [[2]]] * (rng.random((3, count, 1)) < 0.5)
-    return (1.5 * slow * (1 - along) ** 1.5 + fast * along**2 + 0.5 * level).astype(np.float32)
+    suppressed = (rng.random((count, 1)) < _AFTER_SUPPRESSION) * rng.uniform(0.5, MOST_LIFT, (count, 1))
+    return (1.5 * slow * (1 - along) ** 1.5 + fast * along**2 + 0.5 * level + suppressed).astype(np.float32)
 
 
 def within_a_day(stretch: Stretch, rng: np.random.Generator) -> Stretch:
@@ -87,9 +90,12 @@ def _views(
     stretch = stretch_of(measures, example.names, quietest)
     views = [(AS_UNBROKEN if is_unbroken else AS_RECORDED, stretch, seizure, expected)]
     if seizure.sum() >= CONTEXT_S and not is_unbroken:
-        for view, quiet in ((AS_STATUS, quietest), (AS_UNBROKEN, None)):
-            alone = stretch_of(measures[seizure], example.names, quiet)
+        status, unbroken = (stretch_of(measures[seizure], example.names, quiet) for quiet in (quietest, None))
+        for view, alone in ((AS_STATUS, status), (AS_UNBROKEN, unbroken)):
             views.append((view, alone, seizure[seizure], expected[seizure] * _OTHER_VIEWS))
+        # The minutes beside a status have it for their baseline too.
+        beside = replace(stretch, references=status.references[:1], rows=np.zeros_like(stretch.rows))
+        views.append((AS_STATUS, beside, seizure, expected * ~seizure * _BESIDE_STATUS))
     for view, stretch, labels, times in views:
         yield view, stretch, labels, times * (1 - _FEW_CHANNELS)
         for count in (1, int(rng.integers(2, 5))):

@@ -18,7 +18,7 @@ from ltm.signals.quality import UNUSABLE, is_analysed
 from ltm.simulation.waves import IMITATORS, SEIZURES
 from ltm.spans import Span
 from ltm.store.windows import BLOCK_S
-from ltm.training.combined.variations import Traces, with_episodes
+from ltm.training.combined.variations import Traces, simulated_background, with_episodes
 from ltm.training.labelled import Labelled
 
 MOST_HOURS = 120
@@ -28,6 +28,8 @@ REAL, VARIED, SIMULATED = "real", "varied", "simulated"
 
 _PIECE_S = 3600
 _LEAST_S = 20
+_WHOLLY_SIMULATED = 0.12
+_MOST_MISTAKEN = ("deep_sleep", "light_sleep", "arousal", "blinks", "machine")
 _VARIED_S = 600  # of a seizure-free piece
 
 
@@ -125,12 +127,11 @@ def examples_of(piece: Piece, scratch: Scratch, seed: int) -> Iterator[Example]:
     if len(free) and np.diff(free).max() >= 50:
         start, stop = free[np.diff(free).argmax()] * RATE_HZ
         quiet = Traces(traces.values[:, start:stop], traces.rate_hz, real.names, [], [])
-        kinds = [
-            *rng.choice(list(IMITATORS), 2),
-            *rng.choice(["deep_sleep", "light_sleep", "machine"], rng.integers(3)),
-        ]
-        kinds += [*rng.choice([*SEIZURES, "rhythmic"], int(len(real.names) > 2))]
-        varied += [(SIMULATED, each) for each in with_episodes(quiet, kinds, rng)]
+        # Now and then the simulator's own EEG, so that it is known for seizure-free too.
+        for under in [quiet] + [simulated_background(rng)] * (rng.random() < _WHOLLY_SIMULATED):
+            kinds = [*rng.choice(list(IMITATORS), 2), *rng.choice(_MOST_MISTAKEN, 2)]
+            kinds += [*rng.choice([*SEIZURES, "rhythmic"], int(len(under.names) > 2))]
+            varied += [(SIMULATED, each) for each in with_episodes(under, kinds, rng)]
     for origin, each in varied:
         yield _example(person, origin, each.reader, 0, each.seconds, each.seizures, each.background, scratch)
 

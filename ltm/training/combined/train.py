@@ -23,7 +23,7 @@ from ltm.events import Grid
 from ltm.parallel.batch import reason_for
 from ltm.parallel.schedulers import available_cores
 from ltm.settings import Settings
-from ltm.training.combined.calibration import Trial, thresholds, warning_level
+from ltm.training.combined.calibration import LEAST_WARNED, Trial, thresholds, warning_level
 from ltm.training.combined.chances import chances_of
 from ltm.training.combined.draws import Seconds, drawn_seconds
 from ltm.training.combined.examples import REAL, SEIZURE, UNKNOWN, Example, Piece, Scratch, choose_pieces, examples_of
@@ -35,7 +35,6 @@ log = logging.getLogger("ltm")
 
 FOLDS = 4
 LEAST_BACKGROUND_S = 1000  # α = 0.001 cannot be set on less
-_POSSIBLE_SEIZURE = -2.5  # where too few people without seizures can set it; about that of the shipped weights
 
 Map = Callable[..., Iterator[Any]]
 
@@ -136,7 +135,7 @@ def fit_combined(
         "hours": round(sum(int((each.labels != UNKNOWN).sum()) for each in real) / 3600, 1),
         "labels": "Seizure times came with the recordings. Simulated episodes were added.",
     }
-    level = start.possible_seizure if start else _POSSIBLE_SEIZURE
+    level = start.possible_seizure if start else LEAST_WARNED
     model = CombinedModel(network, lasting, z_scores, scores, level, one_channel, about)
     model = replace(model, possible_seizure=warning_level(trials, model))
     tallies = [sum((_tally(each, model) for each in fold), Tally()) for fold in by_fold]
@@ -155,7 +154,7 @@ def deal_folds(examples: Sequence[Example], count: int) -> list[set[str]]:
 
 
 def _tally(trial: Trial, model: CombinedModel) -> Tally:
-    labels, score = trial.example.labels, model.as_z_scores(trial.verdict(model).score)
+    labels, score = trial.example.labels, model.as_z_scores(trial.verdict(model).score(model.scores[-1]))
     grid = Grid(1.0, 1.0, len(labels))
     events = find_events(score, grid, Combined(model, Settings.alpha).rule, scored_spans(score, grid))
     seizures, labelled = (spans.union(spans.runs(each)) for each in (labels == SEIZURE, labels != UNKNOWN))

@@ -8,9 +8,9 @@ import numpy as np
 
 from ltm.io.electrodes import electrodes
 from ltm.recording import RecordingInfo, Segment, Signal
-from ltm.signals.eeg import Eeg, EegReader
+from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
 from ltm.signals.montage import LONGITUDINAL, Channel, Montage
-from ltm.simulation.recording import POSITIONS, field
+from ltm.simulation.recording import POSITIONS, blocks, field
 from ltm.simulation.waves import IMITATORS, SEIZURES
 from ltm.spans import Span
 
@@ -53,6 +53,12 @@ class Traces:
             for marked in (self.seizures, self.background)
         )
         return replace(self, rate_hz=rate_hz, seizures=seizures, background=background)
+
+
+def simulated_background(rng: np.random.Generator) -> Traces:
+    by_electrode = dict(zip(POSITIONS, next(blocks(60, (), RATE_HZ, int(rng.integers(2**31)), ecg=False)), strict=True))
+    values = np.array([by_electrode[a] - by_electrode[b] for a, b in LONGITUDINAL], np.float32)
+    return Traces(values, Fraction(RATE_HZ), [f"{a}-{b}" for a, b in LONGITUDINAL], [], [])
 
 
 def with_episodes(quiet: Traces, kinds: Sequence[str], rng: np.random.Generator) -> Iterator[Traces]:
