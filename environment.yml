@@ -24,6 +24,7 @@ dependencies:
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - python-tzdata>=2024.1
   - xarray>=2025.10.1
   - python-xxhash>=3.5
   - zarr>=3.1

@@ -1,7 +1,7 @@
 """Plain types that describe a recording, whatever file it came from."""
 
 from dataclasses import asdict, dataclass, field
-from datetime import datetime
+from datetime import datetime, tzinfo
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +16,7 @@ MAX_DAYS = 90
 MAX_SIGNALS = 2048
 MAX_RATE_HZ = 200_000
 SIMULATED = "Simulated by ltm: no patient"  # the first annotation of the simulator's files
+NAMES_ASSUMED = "the names of some electrodes were assumed"  # begins that repair
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class RecordingInfo:
     date_is_placeholder: bool = False
     annotations: tuple[Annotation, ...] = field(default=(), repr=False)
     repairs: tuple[str, ...] = ()
+    utc_offset: str = ""  # of the start, such as +0100, where the file states it
 
     @cached_property
     def recorded_s(self) -> Fraction:
@@ -123,6 +125,7 @@ class RecordingInfo:
             ],
             "annotations": [vars(annotation) for annotation in self.annotations],
             "repairs": list(self.repairs),
+            "utc_offset": self.utc_offset,
         }
 
     @classmethod
@@ -141,6 +144,7 @@ class RecordingInfo:
             date_is_placeholder=data["date_is_placeholder"],
             annotations=tuple(Annotation(**annotation) for annotation in data["annotations"]),
             repairs=tuple(data["repairs"]),
+            utc_offset=data.get("utc_offset", ""),
         )
 
 
@@ -162,6 +166,13 @@ class ReadOptions:
     encoding: str = "cp1252"  # of text that is not UTF-8
     rate_hz: float | None = None
     unit: str | None = None
+
+
+def zone_of(name: str) -> tzinfo:
+    """By a name such as Europe/Berlin, or a fixed offset such as +0100."""
+    from zoneinfo import ZoneInfo
+
+    return (datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else None) or ZoneInfo(name)
 
 
 def check_limits(path: object, signals: int = 0, rate_hz: float = 0, span_s: float = 0) -> None:

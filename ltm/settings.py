@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ltm.errors import UsageError
-from ltm.recording import MAX_RATE_HZ, ReadOptions
+from ltm.recording import MAX_RATE_HZ, ReadOptions, zone_of
 
 DEFAULT_DETECTORS = ("combined", "covariance", "morphology")
 FITTED_DETECTORS = ("hybrid", "knn", "filterbank")
@@ -51,6 +51,7 @@ class Settings:
     patient_pattern: str | None = None
     patient_table: str | None = None
     covariates: str | None = None
+    timezone: str | None = None
     chunk_s: float = 600.0
 
     def __post_init__(self) -> None:
@@ -134,7 +135,15 @@ class Settings:
                 )
 
     def _check_text(self) -> None:
-        for name in ("encoding", "unit", "patient_pattern", "patient_table", "covariates", "combined_weights"):
+        for name in (
+            "encoding",
+            "unit",
+            "patient_pattern",
+            "patient_table",
+            "covariates",
+            "combined_weights",
+            "timezone",
+        ):
             if not isinstance(getattr(self, name), str | None):
                 raise UsageError(f"{name} must be text, not {getattr(self, name)!r}")
         labels = self.channel_map
@@ -145,6 +154,11 @@ class Settings:
             b"a".decode(self.encoding, "replace")
         except LookupError:
             raise UsageError(f"unknown encoding {self.encoding!r}; try cp1252, cp1251 or shift_jis") from None
+        try:
+            if self.timezone:
+                zone_of(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise UsageError(f"unknown time zone {self.timezone!r}; write it like Europe/Berlin, or +0100") from None
         try:
             re.compile(self.patient_pattern or "")
         except re.error as error:

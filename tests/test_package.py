@@ -46,6 +46,7 @@ def test_help_lists_the_commands_in_working_order_with_an_example_each():
         "convert",
         "screen",
         "status",
+        "forget",
         "review",
         "evaluate",
         "train",

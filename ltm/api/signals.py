@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ltm.api.results import PathLike
+from ltm.io.vendors.companions import FOLDER_FORMATS
 from ltm.recording import ReadOptions, Source
 from ltm.settings import Settings
 
@@ -40,7 +41,7 @@ def read_raw(
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
-    if path.is_dir():
+    if path.is_dir() and path.suffix.lower() not in FOLDER_FORMATS:
         from ltm.store.signals import SignalStore
 
         return SignalStore.open(path.absolute())

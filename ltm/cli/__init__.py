@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from ltm._version import __version__
-from ltm.cli import demo, detect, evaluate, export, info, review, screen, status, train
+from ltm.cli import demo, detect, evaluate, export, forget, info, review, screen, status, train
 from ltm.cli.options import Parser, printable
 from ltm.errors import LtmError, UsageError
 
@@ -17,6 +17,7 @@ _IN_WORKING_ORDER = (
     screen.add_convert,
     screen.add_screen,
     status.add_status,
+    forget.add_forget,
     review.add_review,
     evaluate.add_evaluate,
     train.add_train,

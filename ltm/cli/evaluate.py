@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from ltm.api.training import evaluate
 from ltm.cli import options
 from ltm.settings import Settings
 from ltm.store.layout import EVALUATION
+
+_LISTED = 20
 
 
 def add_evaluate(commands: Any) -> None:
@@ -61,6 +64,10 @@ def _lines(evaluation: dict[str, Any]) -> Iterator[str]:
         yield f"  Per person   mean sensitivity {_shown(means, 'sensitivity')}, mean F1 {_shown(means, 'f1_by_second')}"
     if unlabelled := evaluation["unlabelled"]:
         yield f"{len(unlabelled)} recordings are unlabelled and were left out, such as {unlabelled[0]}"
+    for taken, title in ((True, "Notes taken as labels"), (False, "Notes that mention a seizure, and were not taken")):
+        if texts := Counter(note["text"] for note in evaluation["notes"] if note["taken"] == taken):
+            listed = ", ".join(f"{text!r} × {count}" for text, count in texts.most_common(_LISTED))
+            yield f"{title}: {listed}{'; --json lists them all' * (len(texts) > _LISTED)}"
     yield "Intervals are 95 %."
 
 

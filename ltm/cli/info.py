@@ -11,7 +11,7 @@ from typing import Any
 from ltm.api import open_source
 from ltm.cli import options
 from ltm.errors import NotScreenable, UsageError
-from ltm.recording import RecordingInfo
+from ltm.recording import Source
 from ltm.settings import Settings
 
 _LISTED = 20
@@ -28,20 +28,23 @@ def add_info(commands: Any) -> None:
 
 
 def _info(arguments: argparse.Namespace) -> int:
-    if not arguments.file.exists():
+    from ltm.io.formats import is_there
+
+    if not is_there(arguments.file):
         raise UsageError(f"{arguments.file}: no such file")
     settings = options.settings_from(arguments)
     with contextlib.redirect_stdout(sys.stderr):  # one of MNE's readers prints, which would spoil the JSON
-        facts = _facts(open_source(arguments.file, settings.read_options).info, settings)
+        facts = _facts(open_source(arguments.file, settings.read_options), settings)
     print(json.dumps(facts, indent=1) if arguments.json else "\n".join(map(options.printable, _lines(facts))))
     return 0
 
 
-def _facts(info: RecordingInfo, settings: Settings) -> dict[str, Any]:
-    from ltm.signals.montage import choose_montage
+def _facts(source: Source, settings: Settings) -> dict[str, Any]:
+    from ltm.signals.idle import montage_for
 
+    info = source.info
     try:
-        channels, reason = choose_montage(info, settings.channels, settings.channel_map).names, None
+        channels, reason = montage_for(source, settings.channels, settings.channel_map).names, None
     except NotScreenable as error:
         channels, reason = [], str(error)
     return {

@@ -81,6 +81,7 @@ def add_patients(parser: Any) -> None:
     add = parser.add_argument_group("patients (default: a BIDS sub- name, or the folder)").add_argument
     add("--patient-pattern", metavar="REGEX", help="searched for in each path; its first group is the patient")
     add("--patient-table", metavar="FILE", help="CSV, TSV or XLSX with the columns file and patient")
+    add("--timezone", metavar="ZONE", help="such as Europe/Berlin, so that files join across a change of the clocks")
     add("--covariates", metavar="FILE", help="a table with a row for each patient, joined to the cohort tables")
 
 

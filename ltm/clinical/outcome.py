@@ -9,7 +9,7 @@ from ltm.clinical.decided import confirmed_spans, decision_on
 from ltm.clinical.findings import FINDINGS, RHYTHMIC_OR_PERIODIC, findings_of
 from ltm.events import POSSIBLE_SEIZURE, SEIZURE, Event
 from ltm.spans import Span
-from ltm.store.decisions import Decision, standing
+from ltm.store.decisions import Decision, latest_rows, standing
 from ltm.store.results import Entry, Record
 
 
@@ -92,7 +92,9 @@ class Outcome:
 
     @cached_property
     def warnings(self) -> list[str]:
-        outdated = self.record.fingerprint and any(d.fingerprint != self.record.fingerprint for d in self.history)
+        outdated = self.record.fingerprint and any(
+            d.fingerprint != self.record.fingerprint for d in latest_rows(self.history)
+        )
         own = {"source_missing": not self.entry.present, "decisions_not_applied": outdated}
         possible = [each.kind for each in self.findings if each.kind == POSSIBLE_SEIZURE]
         codes = [

@@ -7,6 +7,7 @@ from typing import Any
 from ltm.clinical.burden import Burden, by_period
 from ltm.clinical.decided import decision_on
 from ltm.clinical.outcome import Outcome
+from ltm.store.decisions import latest_rows
 
 BURDEN_COLUMNS = {
     "seizures": int, "seizure_s": float, "longest_s": float, "seizure_min_per_24h": float, "peak_hour_share": float,
@@ -149,7 +150,7 @@ def decisions_table(outcomes: Sequence[Outcome]) -> Table:
             "applied": decision.fingerprint == outcome.record.fingerprint,
         }
         for outcome in outcomes
-        for decision in sorted({each.mark: each for each in outcome.history}.values(), key=lambda each: each.span)
+        for decision in sorted(latest_rows(outcome.history), key=lambda each: each.span)
         if not decision.is_blank
     ]  # fmt: skip
     return Table(columns, rows)

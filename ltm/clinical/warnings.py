@@ -14,6 +14,11 @@ WARNINGS = {
     "probably wrong. Detection does not need it, but amplitudes are not in true µV.",
     "clipped": "Some peaks reach the limit of the amplifier's range. They were analysed.",
     "as_recorded": "No longitudinal bipolar pair could be derived, so the channels were analysed as recorded.",
+    "names_assumed": "The file that names the electrodes is missing, so the usual wiring was assumed. Channels and "
+    "sides may be wrong.",
+    "clock_change": "One of this patient's files follows another by an hour too much or too little. The clocks "
+    "probably changed: screen again with --timezone.",
+    "in_two_patients": "A copy of this file lies under another patient, and its seizures count for both.",
     "repaired": "The file departs from its format in a way that could be repaired; the notes say how.",
     "detector_skipped": "A detector could not run on this file; the notes say why.",
     "other_patient": "A patient-specific model was applied to a patient that it was not fitted to.",

@@ -12,6 +12,8 @@ from ltm.events import Event, EventRule, Grid
 from ltm.kernels.order import running_median
 from ltm.spans import Span
 
+DROPOUT_S = 1.0
+
 
 def threshold_of(rule: EventRule) -> float:
     return normal_threshold(rule.alpha) if rule.threshold is None else rule.threshold
@@ -19,8 +21,18 @@ def threshold_of(rule: EventRule) -> float:
 
 def smoothed(score: np.ndarray, grid: Grid, smoothing_s: float) -> np.ndarray:
     """A running median, which unlike a mean leaves the edges of a discharge where they are."""
-    reach = int(smoothing_s / grid.step_s / 2)
+    reach, score = int(smoothing_s / grid.step_s / 2), _across_dropouts(score, grid)
     return running_median(np.ascontiguousarray(score, np.float32)[:, None], reach)[:, 0] if reach else score
+
+
+def _across_dropouts(score: np.ndarray, grid: Grid) -> np.ndarray:
+    """The few windows that a dropout spoils take the lower of the scores to either side."""
+    runs, longest = spans.runs(np.isnan(score)), (DROPOUT_S + grid.window_s) / grid.step_s
+    runs = runs[(runs[:, 1] - runs[:, 0] <= longest) & (runs[:, 0] > 0) & (runs[:, 1] < len(score))]
+    filled = score.copy() if len(runs) else score
+    for first, last in runs.tolist():
+        filled[first:last] = min(score[first - 1], score[last])
+    return filled
 
 
 def scored_spans(score: np.ndarray, grid: Grid) -> list[Span]:
@@ -30,7 +42,7 @@ def scored_spans(score: np.ndarray, grid: Grid) -> list[Span]:
 
 
 def find_events(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequence[Span]) -> list[Event]:
-    """Events in order of onset. None reaches into time that was not analysed."""
+    """Events in order of onset. None reaches into time that was not analysed, but a dropout does not split one."""
     level, threshold = smoothed(score, grid, rule.smoothing_s), threshold_of(rule)
     runs = spans.runs(level > threshold)
     if not len(runs):
@@ -42,7 +54,7 @@ def find_events(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequen
     lasting = offsets - onsets >= rule.min_duration_s - 1e-6
     found = spans.union(zip(onsets[lasting], offsets[lasting], strict=True))
     events = []
-    for onset_s, stop_s in spans.intersect(found, analysed):
+    for onset_s, stop_s in spans.intersect(found, spans.union(analysed, 2 * DROPOUT_S - 0.01)):
         first, last = grid.within(onset_s - grid.step_s / 2, stop_s + grid.step_s / 2)
         if stop_s - onset_s >= min(1.0, grid.step_s) - 1e-6:
             events.append(Event(round(onset_s, 6), round(stop_s - onset_s, 6), _rank(level[first:last], threshold)))

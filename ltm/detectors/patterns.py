@@ -76,6 +76,8 @@ def find_patterns(eeg: Eeg, features: Features, analysed: Sequence[Span]) -> lis
     names, seconds = eeg.montage.names, features.spectral("quality").layout.length
     steady, periodic, rhythmic, suppressed = list[_Sighting](), list[_Sighting](), list[_Sighting](), list[Span]()
     for first in range(0, seconds, _PIECE_S):
+        if not eeg.info.segments_within(first, first + _PIECE_S):
+            continue
         piece = _Piece(features, names, max(0, first - _MARGIN_S), min(seconds, first + _PIECE_S + _MARGIN_S))
         for seen, look in ((steady, _interference), (periodic, _periodic_discharges), (rhythmic, _rhythmic_delta)):
             seen += look(piece)

@@ -23,6 +23,7 @@ from ltm.store.decisions import Decision
 from ltm.store.results import WAITING, Detection, Entry, Record
 
 PLACEHOLDER_DATE = date(1985, 1, 1)
+_PROBED = 64  # samples
 
 # Other reasons may quote a path, a label or a header.
 _SAFE_REASONS = re.compile(
@@ -161,11 +162,13 @@ class BlankedSource:
         """Blank what may not be a signal at all: a table's column of dates or ids, or a misspelt annotation signal."""
         signals = source.info.signals
         is_table = source.info.format in ("text", "MAT", "xarray")
+        constant = _mostly_constant(source) if is_table else set()
         blank = frozenset(
             index
             for index, (signal, known) in enumerate(zip(signals, known_labels([s.label for s in signals]), strict=True))
             if "annot" in signal.label.casefold()
             or (is_table and not known and index not in analysed and signal.kind in ("eeg", "other"))
+            or (is_table and index in constant)
         )
         marked = tuple(replace(each, usable=each.usable and at not in blank) for at, each in enumerate(info.signals))
         return cls(source, blank, replace(info, signals=marked))
@@ -177,6 +180,18 @@ class BlankedSource:
             values = values.copy()
             values[rows] = 0
         return values
+
+
+def _mostly_constant(source: Source) -> set[int]:
+    """Signals that stand still at most of some places, as a column of record numbers does, even one that changes."""
+    found = set()
+    for rate_hz, members in source.info.groups.items():
+        count = source.info.sample_count(rate_hz)
+        starts = np.linspace(0, max(0, count - _PROBED), 16).astype(int).tolist() if count else []
+        probes = [np.nan_to_num(source.read(rate_hz, start, min(count, start + _PROBED))) for start in starts]
+        still = sum((np.ptp(each, axis=1) == 0 for each in probes), np.zeros(len(members)))
+        found |= {index for index, times in zip(members, still, strict=True) if times >= 0.75 * len(probes)}
+    return found
 
 
 def _event(event: Event, renamed: dict[str, str]) -> Event:

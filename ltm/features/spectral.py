@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ltm.kernels import sliding, spectra
 from ltm.kernels.lanes import LANES, bundles
 from ltm.recording import Segment
 from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
-from ltm.signals.quality import CONTEXT_S, UNUSABLE, Quality, electrode_flags, signal_flags
+from ltm.signals.quality import CONTEXT_S, UNUSABLE, Quality, electrode_flags, pair_ranges, signal_flags
 from ltm.store.arrays import Layout
 from ltm.store.layout import SPECTRAL
 from ltm.store.windows import window_layout
@@ -147,7 +148,10 @@ def _seconds(
         measures[MEASURES.index(name)] = values
 
     flags, raw_range = electrode_flags(reader, segment, start_s, stop_s)
-    flags = signal_flags(flags, raw_range, peak, bands, spectral[spectra.RHYTHM], spectral[spectra.PURITY])
+    paired_range = partial(pair_ranges, reader, segment, start_s, stop_s)
+    flags = signal_flags(
+        flags, raw_range, paired_range, peak, bands, spectral[spectra.RHYTHM], spectral[spectra.PURITY]
+    )
     suppressed = (halves[sliding.HIGH] - halves[sliding.LOW] < _SUPPRESSED_UV).astype(np.float32)
     # aEEG reads peak to peak in 2–15 Hz; for a sine that is √8 times the rms.
     amplitude = np.sqrt(8 * (bands[1:5].sum(axis=0) + 0.4 * bands[5]))

@@ -99,15 +99,17 @@ def _with_events(info: RecordingInfo, path: Path, _: Path, encoding: str) -> Rec
 
 
 def _with_start(info: RecordingInfo, path: Path, recording: Path, encoding: str) -> RecordingInfo:
-    """An anonymised data set keeps its shifted dates here, since EDF cannot hold them."""
-    if info.start and not info.date_is_placeholder:
-        return info
+    """An anonymised data set keeps its shifted dates here, since EDF cannot hold them; nor can it hold an offset."""
     table = read_table(path, {"file": ["filename"], "time": ["acqtime"]}, ["file"], encoding)
     for name, time in zip(table.column("file"), table.column("time"), strict=True):
         if time and name.rsplit("/", 1)[-1] == recording.name:
-            start = datetime.fromisoformat(time).replace(tzinfo=None)
+            stated = datetime.fromisoformat(time)
+            start, offset = stated.replace(tzinfo=None), stated.strftime("%z")
+            if info.start and not info.date_is_placeholder:
+                agrees = abs((start - info.start).total_seconds()) < 1
+                return replace(info, utc_offset=offset) if agrees and offset else info
             if start != info.start:
-                return replace(info, start=start, date_is_placeholder=False)
+                return replace(info, start=start, date_is_placeholder=False, utc_offset=offset)
     return info
 
 

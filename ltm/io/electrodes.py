@@ -15,10 +15,13 @@ _RUN_TOGETHER = re.compile(
     rf"(?P<active>{_ELECTRODE.pattern}|0[12](?=[A-Z]))(?P<reference>{_ELECTRODE.pattern}|REF|AVG)"
 )
 _PREFIX = re.compile(r"^(EEG|POL)[\s_:-]*")
+_SPARE = re.compile(
+    r"X|E|CH(AN(NEL)?)?|IN(PUT)?|AUX|BIP?|MISC|EXT?|SPARE|UNUSED|NA|NC|EL(EC(TRODE)?)?|SIG(NAL)?|AC|AD|UNK|POLY"
+)
 _KINDS = (
-    ("ecg", re.compile(r"E[CK]G|^ML ?I{1,3}$|^LEAD ?I{1,3}$")),
+    ("ecg", re.compile(r"E[CK]G|^(ML|LEAD|D)? ?(I{1,3}|AV[RLF])(-REF)?$|^(LEAD ?V|MCL ?|CM ?|MV)[1-6]?$|^HEART")),
     ("eog", re.compile(r"EOG|^(LOC|ROC|LUC|RLC|PG[12])\b|\bEYE|^E[12][-:](M[12]|A[12])$")),
-    ("emg", re.compile(r"EMG|CHIN|\bLEG|\bTIB|\bDELT|SUBMENT")),
+    ("emg", re.compile(r"EMG|CHIN|\bLEG|\bTIB|\bDELT|SUBMENT|MASSET|^[LR]AT\b")),
     (
         "other",
         re.compile(
@@ -71,7 +74,9 @@ def _is_bank(letters: str, places: set[str]) -> bool:
         return "13" in places
     beyond = 3 if letters in ("A", "M", "O", "I") else 11
     numbers = {int(place) for place in places if place}
-    return {beyond - 1, beyond} <= numbers or sum(number > 10 for number in numbers) > 2
+    return {beyond - 1, beyond} <= numbers or (
+        sum(n > 10 for n in numbers) > 2 and (letters in "AMOI" or not 0 < sum(n <= 10 for n in numbers) <= 4)
+    )
 
 
 def is_scalp(name: str) -> bool:
@@ -90,12 +95,29 @@ def kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
     """The kind of each signal. A voltage that claims to be nothing else is EEG, unless it is a stray beside a cap."""
     pairs = scalp_pairs(labels)
     stated = [_stated_kind(*each) for each in zip(labels, units, pairs, strict=True)]
+    chest = [re.fullmatch(r"V ?(\d*)(-REF)?", _PREFIX.sub("", label.strip().upper())) for label in labels]
+    if all(int(found[1] or 1) <= 6 for found in chest if found):  # a depth electrode V would count on past V6
+        stated = ["ecg" if found else kind for found, kind in zip(chest, stated, strict=True)]
     named = sum(kind == "eeg" for kind in stated)
     strays = named >= 8 and stated.count(None) < 8
     return [
         kind or ("other" if strays and not re.search(r"[A-Za-z]{3}", label) else "eeg")
         for kind, label in zip(stated, labels, strict=True)
     ]
+
+
+def is_unknown_voltage(label: str, unit: str) -> bool:
+    """Whether nothing says what it is: it may be a spare input, or EEG under a name of the site's own."""
+    return _stated_kind(label, unit, electrodes(label)) is None
+
+
+def depth_contacts(labels: Sequence[str], least_letters: int) -> list[bool]:
+    """For each label, whether it is one of several numbered contacts, as LHC1 is and "EEG 26" or "Aux3" is not."""
+    found = [re.match(r"([A-Z][A-Z']*)[ _]?(\d+)", _PREFIX.sub("", label.strip().upper())) for label in labels]
+    shafts = [
+        each[1] if each and len(each[1]) >= least_letters and not _SPARE.fullmatch(each[1]) else "" for each in found
+    ]
+    return [bool(shaft) and shafts.count(shaft) >= 4 for shaft in shafts]
 
 
 def _stated_kind(label: str, unit: str, pair: tuple[str, str] | None) -> str | None:

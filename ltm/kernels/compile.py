@@ -1,11 +1,19 @@
 """numba's options, set once."""
 
+import contextlib
 import logging
+import os
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+import xxhash
+from llvmlite import binding
 from numba.core import event
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import get_host_cpu_features
 
 
 class _FirstCompilation(event.Listener):
@@ -25,13 +33,41 @@ class _FirstCompilation(event.Listener):
 event.register("numba:compile", _FirstCompilation())
 
 
+class _Cache(FunctionCache):
+    """numba's own knows only a function's own file, shares one index among processors, and fails on a damaged one."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        sources, processor = _stamps()
+        self._cache_file = IndexDataCacheFile(self._cache_path, f"{self._impl.filename_base}.{processor}", sources)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # whatever unpickling a damaged file raises
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):  # it is then compiled again by the next run
+            super().save_overload(signature, data)
+
+
+@cache
+def _stamps() -> tuple[str, str]:
+    """Of the source of all kernels, which call each other across files, and of this kind of processor."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    processor = binding.get_host_cpu_name(), get_host_cpu_features(), os.environ.get("NUMBA_CPU_NAME")
+    return xxhash.xxh3_64_hexdigest(sources), xxhash.xxh32_hexdigest(str(processor).encode())
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a serial function that releases the GIL: Dask supplies the threads.
 
     numba's own `parallel=True` can abort the process under Dask's threads.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        return numba.njit(**options)(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # neither the installation nor the home folder is writable
+        compiled._cache = _Cache(function)
+    return compiled

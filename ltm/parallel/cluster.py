@@ -33,7 +33,7 @@ class Cluster:
         self._owned = isinstance(client, str)
         self._client = _connect(client) if self._owned else client
         self._checked = self._staffed = time.monotonic()
-        self._closed = False
+        self._closed, self._first_task = False, None  # while its result is held, a worker stays
         self.slots = 1
 
     def prepare(self, output: Path, inputs: Sequence[Path]) -> None:
@@ -69,7 +69,7 @@ class Cluster:
         return results
 
     def close(self) -> None:
-        self._closed = True
+        self._closed, self._first_task = True, None
         if self._owned:
             self._client.close()
 
@@ -105,6 +105,8 @@ class Cluster:
     def _await_workers(self) -> None:
         if not self._client.nthreads():
             log.info("The cluster has no worker yet; waiting for one.")
+            # An adaptive cluster starts no worker until it has a task.
+            self._first_task = self._client.submit(int, key=f"ltm-waiting-{uuid.uuid4().hex}")
             try:
                 self._client.wait_for_workers(1, timeout=_WORKERS_S)
             except TimeoutError as error:
@@ -174,6 +176,11 @@ def _connect(address: str) -> Any:
 
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (RuntimeError, TypeError) as error:
+        advice = "; name its certificates in Dask's configuration, under distributed.comm.tls" * address.startswith(
+            "tls"
+        )
+        raise UsageError(f"the scheduler at {address} cannot be reached{advice} ({error})") from error
     except (OSError, ValueError) as error:
         raise UsageError(f"no Dask scheduler answers at {address}: {error}") from error
 

@@ -11,7 +11,7 @@ from ltm.io.tables.csv_writer import csv_bytes
 from ltm.io.tables.parquet_writer import parquet_bytes
 from ltm.results.patients import join_patients
 from ltm.store.decisions import Decision, DecisionLog
-from ltm.store.files import write_atomically
+from ltm.store.files import write_together
 from ltm.store.results import Record, ResultsFolder
 
 
@@ -48,8 +48,8 @@ class Overview:
         files = {f"{name}.parquet": parquet_bytes(table.columns, table.rows) for name, table in cohort.items()}
         for name, table in (cohort | self.recording_tables()).items():
             files[f"{name}.csv"] = csv_bytes(list(table.columns), table.rows)
-        for name, content in files.items():
-            write_atomically(self.results.path / name, content, durable=True)
+        DecisionLog(self.results.path).check_not_lost()
+        write_together({self.results.path / name: content for name, content in files.items()})
 
 
 def load_outcomes(results: ResultsFolder, records: Mapping[str, Record] | None = None) -> list[Outcome]:

@@ -9,6 +9,7 @@ import numpy as np
 from ltm import spans
 from ltm.clinical.age import is_newborn
 from ltm.clinical.burden import DAY_S
+from ltm.clinical.clocks import may_span_a_change, steady_starts
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import CLOCK_SLACK_S, Patient, Stay, has_true_date
 from ltm.errors import InputError
@@ -22,23 +23,30 @@ _COMPARED_S = 300
 
 
 def join_patients(results: ResultsFolder, outcomes: Sequence[Outcome]) -> list[Patient]:
-    """Patients by name. Their outcomes carry the warnings `patient_overlap` and `newborn` where they apply."""
-    by_name, covariates = dict[str, list[Outcome]](), results.covariates()
+    """Patients by name. Their outcomes carry the warnings that come from other files, and from the covariates."""
+    by_name, covariates, owners = dict[str, list[Outcome]](), results.covariates(), dict[tuple, set[str]]()
+    for outcome in (each for each in outcomes if each.events):
+        owners.setdefault((outcome.record.fingerprint, outcome.record.start), set()).add(outcome.entry.patient)
     for outcome in outcomes:
         start = outcome.record.start if has_true_date(outcome) else None
-        if is_newborn(covariates, outcome.entry.patient, start.date() if start else None):
-            outcome = replace(outcome, shared_warnings=("newborn",))
-        by_name.setdefault(outcome.entry.patient, []).append(outcome)
+        holds = {
+            "newborn": is_newborn(covariates, outcome.entry.patient, start.date() if start else None),
+            "in_two_patients": len(owners.get((outcome.record.fingerprint, outcome.record.start), ())) > 1,
+        }
+        codes = tuple(code for code in holds if holds[code])
+        by_name.setdefault(outcome.entry.patient, []).append(
+            replace(outcome, shared_warnings=codes) if codes else outcome
+        )
     return [_patient(results, name, files) for name, files in sorted(by_name.items())]
 
 
 def _patient(results: ResultsFolder, name: str, outcomes: list[Outcome]) -> Patient:
-    joined = _by_start([outcome for outcome in outcomes if outcome.record.recorded and has_true_date(outcome)])
+    joined = _by_start(outcomes)
+    if any(map(may_span_a_change, joined)):
+        outcomes = _warned(outcomes, "clock_change")
+        joined = _by_start(outcomes)
     if any(_holds_two_people(results, stay) for stay in joined):
-        outcomes, joined = (
-            [replace(each, shared_warnings=(*each.shared_warnings, "patient_overlap")) for each in outcomes],
-            [],
-        )
+        outcomes, joined = _warned(outcomes, "patient_overlap"), []
     placed = {outcome.entry.recording for stay in joined for outcome, _ in stay.members}
     copies: dict[tuple, list[tuple[Outcome, float]]] = {}
     for outcome in outcomes:
@@ -47,10 +55,16 @@ def _patient(results: ResultsFolder, name: str, outcomes: list[Outcome]) -> Pati
     return Patient(name, outcomes, joined + [Stay(members) for members in copies.values()])
 
 
+def _warned(outcomes: Sequence[Outcome], code: str) -> list[Outcome]:
+    return [replace(each, shared_warnings=(*each.shared_warnings, code)) for each in outcomes]
+
+
 def _by_start(outcomes: list[Outcome]) -> list[Stay]:
+    outcomes = [outcome for outcome in outcomes if outcome.record.recorded and has_true_date(outcome)]
     stays: list[list[tuple[Outcome, float]]] = []
     origin, reach_s = datetime.min, 0.0
-    for start, _, outcome in sorted((o.record.start or origin, place, o) for place, o in enumerate(outcomes)):
+    starts = steady_starts([outcome.record for outcome in outcomes])
+    for start, _, outcome in sorted(zip(starts, range(len(outcomes)), outcomes, strict=True)):
         if not stays or (start - origin).total_seconds() > reach_s + _NEW_STAY_S:
             stays.append([])
             origin, reach_s = start, 0.0

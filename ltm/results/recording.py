@@ -67,9 +67,9 @@ class StoredRecording:
         stamp = stamp_of(path)
         if not stamp:
             raise InputError(path, "the file is gone, and no copy of its signals was kept")
-        if [list(each) for each in stamp] != self._samples["stamp"]:
+        if [list(each) for each in stamp] != self.stamp:
             raise InputError(path, "the file has changed since it was screened; screen it again")
-        return open_file(path, ReadOptions(**self._samples["options"]))
+        return open_file(path, ReadOptions(**self.options))
 
     @cached_property
     def eeg(self) -> Eeg:
@@ -111,6 +111,14 @@ class StoredRecording:
     @property
     def samples_key(self) -> str:
         return self._samples["key"]
+
+    @property
+    def stamp(self) -> list[list[int]]:
+        return self._samples["stamp"]
+
+    @property
+    def options(self) -> dict:
+        return self._samples["options"]
 
     def score(self, detector: str) -> tuple[np.ndarray, Grid]:
         """The pooled score, before smoothing."""

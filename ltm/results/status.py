@@ -8,7 +8,7 @@ from ltm.errors import InputError
 from ltm.io.formats import stamp_of
 from ltm.store import layout
 from ltm.store.files import read_completion, read_json
-from ltm.store.results import WAITING, Entry, ResultsFolder
+from ltm.store.results import WAITING, Entry, Record, ResultsFolder
 
 STATES = ("screened", "skipped", "waiting", "failed")
 
@@ -23,6 +23,16 @@ def status_of(results: ResultsFolder) -> dict[str, Any]:
     return {"running": results.is_being_written(), **counts, "last_run": last_run, "recordings": recordings}
 
 
+def is_whole(folder: Path, record: Record) -> bool:
+    """Whether all that the record rests on is there."""
+    described = {layout.SAMPLES: "info"} | ({layout.MONTAGE: "channels"} if record.channels else {})
+    try:
+        is_described = all(read_json(folder / name)[key] for name, key in described.items())
+    except (InputError, KeyError, TypeError):
+        return False
+    return is_described and all(read_completion(folder / part) for part in record.parts)
+
+
 def _state(results: ResultsFolder, entry: Entry) -> dict[str, Any]:
     record, folder, stamp = (
         results.record(entry.recording),
@@ -35,10 +45,10 @@ def _state(results: ResultsFolder, entry: Entry) -> dict[str, Any]:
     elif state != "failed":
         try:
             screened_stamp = [tuple(each) for each in read_json(folder / layout.SAMPLES)["stamp"]]
-        except InputError:
+        except (InputError, KeyError, TypeError):
             screened_stamp = []
-        if not screened_stamp or not all(read_completion(folder / part) for part in record.parts):
-            state, reason = "waiting", "its store or features have lost a chunk"
+        if not screened_stamp or not is_whole(folder, record):
+            state, reason = "waiting", "its store or features are damaged; the next run mends them"
         elif stamp and stamp != screened_stamp:
             state, reason = "waiting", "the file has changed"
     return {"state": state, "reason": reason, "source_missing": not stamp}

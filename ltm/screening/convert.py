@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ltm.errors import InputError, UsageError
-from ltm.io.formats import open_file, stamp_of
+from ltm.io.formats import format_of, open_file, stamp_of
 from ltm.parallel.batch import Batch, FileTasks
 from ltm.parallel.progress import Progress
 from ltm.parallel.schedulers import Threads
@@ -38,7 +38,7 @@ def convert_files(
     planned, outcomes = _name_stores(found, output), {}
 
     def work(item: Conversion, tasks: FileTasks) -> None:
-        key = samples_key(stamp_of(item.source), options)
+        key = samples_key(stamp_of(item.source), options, format_of(item.source).revision)
         if not read_completion(item.store, key):
             _check_ours(item)
             source = open_file(item.source, options)

@@ -26,6 +26,8 @@ class Coverage:
         causes: Counter[str] = Counter()
         by_channel, clipped_s = np.zeros(len(eeg.lanes)), 0
         for first in range(0, array.layout.length, 36 * array.layout.chunk):
+            if not array.holds(first, first + 36 * array.layout.chunk):
+                continue
             flags = array.read(first, first + 36 * array.layout.chunk)
             good = flags & unusable == 0
             analysed = is_analysed(good)

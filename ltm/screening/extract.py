@@ -54,9 +54,9 @@ class Extraction:
             for chunk, elapsed_s in enumerate(times + lost[np.searchsorted(recorded, times, "right") - 1]):
                 block_at(elapsed_s).samples.append((rate, chunk))
         for place, (_, arrays) in enumerate(self.extractors):
-            rows = next(iter(arrays.values())).layout
-            for chunk, first in enumerate(range(0, rows.length, rows.chunk)):
-                block_at(first * rows.attrs["step_s"] + 1e-6).features.append((place, chunk))
+            rows = next(iter(arrays.values()))
+            for chunk in rows.stored_chunks:
+                block_at(chunk * rows.layout.chunk * rows.layout.attrs["step_s"] + 1e-6).features.append((place, chunk))
         return [blocks[index] for index in sorted(blocks)]
 
 

@@ -11,10 +11,10 @@ from ltm.detectors.registry import rule_for
 from ltm.errors import LtmError
 from ltm.features.patterns import PatternFeatures
 from ltm.features.spectral import SpectralFeatures
-from ltm.io.formats import stamp_of
+from ltm.io.formats import format_of, stamp_of
+from ltm.results.status import is_whole
 from ltm.settings import Settings
 from ltm.store import layout
-from ltm.store.files import read_completion
 from ltm.store.results import Entry, Record, ResultsFolder
 
 # Of the size of the source files, on real EEG. The first is a little less than stores come to, so that a run which
@@ -41,7 +41,7 @@ class Job:
 
     @property
     def samples_key(self) -> str:
-        return layout.samples_key(self.stamp, self.settings.read_options)
+        return layout.samples_key(self.stamp, self.settings.read_options, format_of(Path(self.entry.source)).revision)
 
     @property
     def foreign_detectors(self) -> list[str]:
@@ -58,13 +58,13 @@ class Job:
     def is_done(self, record: Record) -> bool:
         """A failure is always tried again: its cause may have been the machine's."""
         fits = record.status != "failed" and record.key == self.key
-        return fits and all(read_completion(self.folder / part) for part in record.parts)
+        return fits and is_whole(self.folder, record)
 
 
 def settings_key(settings: Settings, detectors: Sequence[Detector]) -> str:
     """Changes whenever a setting that a record depends on does."""
     methods = [(detector.key, rule_for(detector, settings)) for detector in detectors]
-    chosen = settings.channels, settings.channel_map, settings.keep_signals, settings.heart_rate
+    chosen = settings.channels, settings.channel_map, settings.keep_signals, settings.heart_rate, settings.timezone
     return layout.settings_key(f"{SpectralFeatures().key}, {PatternFeatures().key}", methods, *chosen)
 
 

@@ -120,7 +120,7 @@ def _score_again(
     (stored.folder / layout.FIGURES).unlink(missing_ok=True)
     pooled, by_channel = Array.open(folder / layout.POOLED), Array.open(folder / layout.BY_CHANNEL)
     remarks = Remarks(background=before.get("background"))
-    for chunk in range(pooled.chunk_count):
+    for chunk in pooled.stored_chunks:
         start, stop = (first_s + edge for edge in pooled.chunk_range(chunk))
         parts = [stretch(index) for index in range(start // size, (stop - 1) // size + 1)]
         inside = slice(start % size, start % size + stop - start)

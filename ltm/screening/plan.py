@@ -18,7 +18,7 @@ from ltm.recording import Source
 from ltm.screening.job import Job
 from ltm.settings import is_plain_name
 from ltm.signals.eeg import Eeg
-from ltm.signals.montage import choose_montage
+from ltm.signals.idle import montage_for
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.files import clear, read_completion, read_json
@@ -48,7 +48,7 @@ def plan_recording(job: Job) -> Plan:
     """Also lays out the folders that are to be filled."""
     job.results.withdraw_record(job.entry.recording)
     plan = _plan_store(job)
-    with contextlib.suppress(InputError):
+    with contextlib.suppress(InputError, KeyError, TypeError):
         samples = read_json(job.folder / layout.SAMPLES)
         plan.fingerprint = samples["fingerprint"] if samples["key"] == job.samples_key else None
     try:
@@ -64,7 +64,7 @@ def _plan_store(job: Job) -> Plan:
     store, keys = job.folder / layout.STORE, {layout.STORE: job.samples_key}
     if read_completion(store, job.samples_key):
         return Plan(job, SignalStore.open(store, verify=False), keys=keys)
-    source = open_file(Path(job.entry.source), job.settings.read_options)
+    source = open_file(Path(job.entry.source), job.settings.read_options, job.folder / layout.UNPACKED)
     clear(store)
     job.folder.mkdir(parents=True, exist_ok=True)
     if not job.settings.keep_signals or not source.info.segments:
@@ -81,7 +81,7 @@ def _plan_detectors(plan: Plan) -> None:
         raise NotScreenable("it holds annotations only, and no signal" if info.annotations else "it holds no signal")
     if not info.segments:
         raise NotScreenable("it holds no data records")
-    montage = choose_montage(info, job.settings.channels, job.settings.channel_map)
+    montage = montage_for(plan.source, job.settings.channels, job.settings.channel_map)
     if max(segment.duration_s for segment in info.segments) < 2:
         raise NotScreenable("it is shorter than one window of 2 s" + (" between its gaps" if info.gaps else ""))
     eeg = plan.eeg = Eeg.of(plan.source, montage)
@@ -108,7 +108,7 @@ def _plan_extractor(plan: Plan, extractor: Extractor, eeg: Eeg, signal_key: str)
     part = layout.features_part(extractor.name)
     plan.keys[part] = layout.features_key(signal_key, extractor.key)
     if not read_completion(plan.job.folder / part, plan.keys[part]):
-        arrays = create_windows(plan.job.folder / part, eeg.montage.names, extractor.layouts(eeg))
+        arrays = create_windows(plan.job.folder / part, eeg.montage.names, extractor.layouts(eeg), eeg.info.gaps)
         plan.extractors.append((extractor, arrays))
 
 

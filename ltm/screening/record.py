@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from ltm import spans
-from ltm.recording import SIMULATED
+from ltm.io.electrodes import is_unknown_voltage
+from ltm.recording import NAMES_ASSUMED, SIMULATED
 from ltm.results import heart
 from ltm.screening.plan import Plan
 from ltm.screening.score import Scored
@@ -28,6 +29,7 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
         fingerprint=fingerprint,
         start=info.start,
         date_is_placeholder=info.date_is_placeholder,
+        timezone=job.settings.timezone or info.utc_offset,
         recorded=info.recorded,
         channels=plan.eeg.montage.names if plan.eeg else [],
         unusable_s=scored.coverage.unusable_s if scored.coverage else {},
@@ -41,6 +43,7 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
         record = heart.with_heart_rate(record, trend)
     elif job.settings.heart_rate:
         record = replace(record, notes=[*record.notes, "no heart rate: it has no ECG"])
+    clear(job.folder / layout.UNPACKED)
     job.results.save_record(job.entry.recording, record)
     return record
 
@@ -56,7 +59,8 @@ def _with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
         "simulated": any(annotation.text == SIMULATED for annotation in plan.source.info.annotations[:1]),
         "short": 0 < analysed_s < SHORT_S,
         "partly_analysed": 0 < analysed_s < _PARTLY_ANALYSED * record.span_s - 1,
-        "channels_unusable": coverage and coverage.dead_channels,
+        "channels_unusable": (coverage and coverage.dead_channels) or (eeg and eeg.montage.idle),
+        "names_assumed": any(note.startswith(NAMES_ASSUMED) for note in record.notes),
         eeg.scale_warning if eeg else "": eeg and eeg.scale_warning,
         "clipped": coverage and coverage.clipped_s >= _CLIPPED_S,
         "as_recorded": eeg and eeg.montage.as_recorded,
@@ -67,6 +71,15 @@ def _with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
     }
     if coverage and coverage.dead_channels:
         notes.append(f"mostly unusable: {', '.join(coverage.dead_channels)}")
+    if eeg and eeg.montage.idle:
+        notes.append(
+            f"these electrodes carry no EEG, so their part of the head is not covered: {', '.join(eeg.montage.idle)}"
+        )
+    signals = plan.source.info.signals
+    if eeg and (
+        strays := [s.label for s in signals if s.kind == "other" and s.unit and is_unknown_voltage(s.label, s.unit)]
+    ):
+        notes.append(f"not taken for EEG: {', '.join(strays)}")
     if eeg and eeg.montage.unused:
         notes.append(f"EEG signals outside the montage, not analysed: {', '.join(eeg.montage.unused)}")
     notes += [f"{name} did not run: {why}" for name, why in scored.declined.items() if why != reason]

@@ -1,4 +1,4 @@
-"""One run over an archive, as its stages in order: find, plan, extract, score, join, tabulate."""
+"""One run over an archive, as its stages in order: find, plan, extract, score, join, carry, tabulate."""
 
 import contextlib
 import logging
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ltm.clinical.warnings import WARNINGS
 from ltm.detectors.detector import Detector
 from ltm.detectors.registry import build_detectors
 from ltm.io.formats import stamp_of
@@ -15,17 +16,23 @@ from ltm.parallel.cluster import connect
 from ltm.parallel.progress import Progress
 from ltm.parallel.schedulers import Scheduler
 from ltm.results.overview import Overview
+from ltm.screening.carry import carry, remember_decided
+from ltm.screening.catalogue import signature_of, update_catalogue
 from ltm.screening.extract import extract
-from ltm.screening.find import Found, find_recordings, signature_of, update_catalogue
+from ltm.screening.find import Found, find_recordings
 from ltm.screening.job import Job, check_space, settings_key
 from ltm.screening.join import Rescoring, rescorings
 from ltm.screening.journal import journal
-from ltm.screening.patients import Patients, read_covariates
+from ltm.screening.patients import Patients, check_covariates, read_covariates
 from ltm.screening.plan import Plan, plan_recording
 from ltm.screening.record import write_record
 from ltm.screening.score import score
 from ltm.settings import Settings
+from ltm.store.decisions import DecisionLog
+from ltm.store.files import clear
+from ltm.store.layout import UNPACKED
 from ltm.store.results import Entry, Record, ResultsFolder
+from ltm.store.sharing import network_warning
 
 log = logging.getLogger("ltm")
 _SMALL_VALUES = 2**23  # a recording up to this size is one task: spreading it would cost more than it saves
@@ -43,6 +50,7 @@ class Run:
     def fail(self, entry: Entry, reason: str) -> None:
         self.records[entry.recording] = Record("failed", reason)
         with contextlib.suppress(OSError):  # with no record it counts as waiting, which is as true
+            clear(self.results.folder(entry.recording) / UNPACKED)
             self.results.save_record(entry.recording, self.records[entry.recording])
 
     def each(
@@ -73,6 +81,7 @@ def screening(
         jobs = _plan(run, found, patients, covariates)
         _extract_and_score(run, jobs, show_progress)
         _join(run)
+        carry(results, run.entries, run.records)
         _tabulate(run)
         yield run
 
@@ -80,8 +89,11 @@ def screening(
 def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict[str, Any] | None) -> list[Job]:
     """Catalogue the files, and list those that are not done."""
     results, key, jobs = run.results, settings_key(run.settings, run.detectors), []
-    current, others = update_catalogue(results.entries(), found)
-    for entry in patients.assign(current):
+    DecisionLog(results.path).secure()
+    if warning := network_warning(results.path):
+        log.warning(warning)
+    current, others = update_catalogue(results.entries(may_be_lost=True), found)
+    for entry in patients.assign(current, others):
         job = Job(results, entry, stamp_of(Path(entry.source)), run.settings, run.detectors, key)
         run.records[entry.recording] = results.record(entry.recording)
         if not job.is_done(run.records[entry.recording]):
@@ -95,6 +107,8 @@ def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict
     results.save_entries(run.entries + others)
     if covariates is not None:
         results.save_covariates(covariates)
+        check_covariates(covariates, run.entries)
+    remember_decided(results, [job.entry.recording for job in jobs])
     for job in jobs:  # an outdated record must not outlive a run that is cut short
         results.withdraw_record(job.entry.recording)
     return jobs
@@ -150,4 +164,8 @@ def _join(run: Run) -> None:
 
 def _tabulate(run: Run) -> None:
     with run.results.publishing():
-        Overview.load(run.results, run.records).write_tables()
+        overview = Overview.load(run.results, run.records)
+        overview.write_tables()
+    for code in ("clock_change", "in_two_patients"):
+        if names := sorted({each.entry.patient for each in overview.outcomes if code in each.warnings}):
+            log.warning("%s: %s", ", ".join(names[:10]), WARNINGS[code])

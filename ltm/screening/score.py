@@ -68,7 +68,7 @@ def score(plan: Plan, tasks: Tasks) -> Scored:
     detectors = [each for each in plan.detectors if each.name not in declined]
     scorings = {name: each for name, each in begun.items() if isinstance(each, Scoring)}
 
-    stretches = [(name, chunk) for name, each in scorings.items() for chunk in range(each.pooled.chunk_count)]
+    stretches = [(name, chunk) for name, each in scorings.items() for chunk in each.pooled.stored_chunks]
     raised = {name: Remarks(background=each.shared_background) for name, each in scorings.items()}
     for (name, _), remarks in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
         raised[name] += remarks
@@ -98,7 +98,7 @@ def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:
     }
     chunk = min(grid.count, layouts[layout.POOLED].chunk * detector.stretch_s // BLOCK_S, 2**16)
     layouts = {name: replace(each, chunk=chunk) for name, each in layouts.items()}
-    arrays = create_windows(plan.job.folder / part, eeg.montage.names, layouts)
+    arrays = create_windows(plan.job.folder / part, eeg.montage.names, layouts, eeg.info.gaps)
     return Scoring(detector, eeg, plan.features, background, *arrays.values())
 
 

@@ -1,13 +1,12 @@
 """Which channels are analysed, and how each is derived from the recorded signals."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ltm.errors import NotScreenable
-from ltm.io.electrodes import is_scalp, kinds, scalp_pairs, side
+from ltm.io.electrodes import depth_contacts, is_scalp, kinds, scalp_pairs, side
 from ltm.recording import RecordingInfo
 
 MIN_RATE_HZ = 99  # 100 Hz, from a clock that runs a little slow
@@ -45,6 +44,7 @@ class Montage:
     channels: tuple[Channel, ...]
     unused: tuple[str, ...] = ()  # EEG signals that no channel draws on
     as_recorded: bool = False  # nothing of the longitudinal montage could be derived
+    idle: tuple[str, ...] = ()  # electrodes that carry no EEG at any time, and were left out
 
     @property
     def names(self) -> list[str]:
@@ -131,10 +131,10 @@ def _left_over(wiring: Wiring, derived: list[Channel]) -> list[Channel]:
         if (bipolar or unwatched) and frozenset((active, reference)) not in seen:
             seen.add(frozenset((active, reference)))
             named.append(wiring.recorded(index))
-    if not sparse and len(unnamed) < len(wiring.pairs):
-        # Beside a full cap, "EEG 26" is a spare input, but "LHC1" is a depth electrode.
-        unnamed = [i for i in unnamed if re.search(r"[A-Za-z]{2}", re.sub(r"^(EEG|POL)|-.*", "", wiring.labels[i]))]
-        unnamed = unnamed if len(unnamed) >= 8 else []
+    # Where there are 10–20 electrodes, they are the EEG: spare inputs would outvote them. Depth electrodes stay.
+    if (scalp := len({name for pair in wiring.pairs.values() for name in pair if is_scalp(name)})) >= 2:
+        contacts = depth_contacts([wiring.labels[index] for index in unnamed], least_letters=1 if scalp < 6 else 2)
+        unnamed = [index for index, is_contact in zip(unnamed, contacts, strict=True) if is_contact]
     return sorted(named, key=lambda channel: channel.name) + [wiring.recorded(index) for index in unnamed]
 
 

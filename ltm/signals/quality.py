@@ -1,5 +1,6 @@
 """Which seconds of which channels cannot be read, and why."""
 
+from collections.abc import Callable
 from enum import IntFlag
 
 import numpy as np
@@ -41,6 +42,18 @@ def electrode_flags(reader: EegReader, segment: Segment, first_s: int, last_s: i
     return flags, ranges
 
 
+def pair_ranges(reader: EegReader, segment: Segment, first_s: int, last_s: int) -> np.ndarray:
+    """Second × channel: the range in µV of each channel before it is filtered."""
+    ranges = np.zeros((last_s - first_s, len(reader.eeg.lanes)), np.float32)
+    for part in reader.eeg.parts:
+        for start_s, stop_s in reader.slabs(part.rate_hz, first_s, last_s):
+            edges = np.rint((np.arange(start_s, stop_s + 1) - segment.start_s) * float(part.rate_hz)).astype(int)
+            values, starts = reader.native(part, segment, edges[0], edges[-1]), edges[:-1] - edges[0]
+            spread = np.maximum.reduceat(values, starts, axis=1) - np.minimum.reduceat(values, starts, axis=1)
+            ranges[start_s - first_s : stop_s - first_s, part.channels] = spread.T
+    return ranges
+
+
 def _part_flags(
     reader: EegReader, part: Part, segment: Segment, start_s: int, stop_s: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -74,6 +87,7 @@ def _part_flags(
 def signal_flags(
     flags: np.ndarray,
     raw_range: np.ndarray,
+    paired_range: Callable[[], np.ndarray],
     peak: np.ndarray,
     bands: np.ndarray,
     rhythm: np.ndarray,
@@ -84,6 +98,8 @@ def signal_flags(
     silent = power < _SILENT_UV**2
     # An open input picks up mains and little else, or shows only the amplifier's own noise, which is faint and white.
     hum = (raw_range > 500) & (raw_range > 40 * peak)
+    if _lasting(hum).any():  # a loose reference hums in every electrode alike, and in no pair
+        hum &= paired_range() > np.maximum(500, 40 * peak)
     hiss = (power < _OPEN_INPUT_UV**2) & (bands[-2:].sum(axis=0) > 0.3 * power)
     flags = flags | _flag(Quality.FLAT, silent & (flags & UNUSABLE == 0))
     # A large seizure can hold an amplifier at its limit for a second or two.

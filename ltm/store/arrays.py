@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numcodecs import Blosc, blosc
 
+from ltm import spans
 from ltm.errors import InputError
-from ltm.store.files import read_json, write_atomically
+from ltm.store.files import note_damage, read_json, write_atomically
 
 blosc.use_threads = False  # Dask supplies the threads
 
@@ -33,6 +34,12 @@ class Layout:
     compressed: bool = True
     attrs: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # by dimension, the names or values along it
+    # Runs of chunks that lie wholly in a gap. They have no file, and read as NaN or, for flags, as "not recorded".
+    absent: Sequence[Sequence[int]] = ()
+
+    @property
+    def fill(self) -> float:
+        return _MISSING if self.resolution else np.nan if np.dtype(self.dtype).kind == "f" else 1
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -57,11 +64,29 @@ class Array:
         dims = dict(zip(attrs["_ARRAY_DIMENSIONS"], stored["shape"], strict=True))
         axis = list(dims).index("sample") if "sample" in dims else 0
         chunk, compressed = stored["chunks"][axis], stored["compressor"] is not None
-        return cls(path, Layout(dims, stored["dtype"], chunk, axis, attrs.get("scale_factor"), compressed, attrs))
+        absent, resolution = attrs.pop("absent_chunks", ()), attrs.get("scale_factor")
+        return cls(path, Layout(dims, stored["dtype"], chunk, axis, resolution, compressed, attrs, absent=absent))
 
     @property
     def chunk_count(self) -> int:
         return -(-self.layout.length // self.layout.chunk)
+
+    @property
+    def stored_chunks(self) -> list[int]:
+        return [
+            index
+            for first, last in spans.subtract([(0, self.chunk_count)], self._absent)
+            for index in range(int(first), int(last))
+        ]
+
+    def holds(self, start: int, stop: int) -> bool:
+        """Whether any of these rows is stored."""
+        chunk = self.layout.chunk
+        return bool(spans.subtract([(start // chunk, -(-min(stop, self.layout.length) // chunk))], self._absent))
+
+    @property
+    def _absent(self) -> list[spans.Span]:
+        return [(first, last) for first, last in self.layout.absent]
 
     def chunk_range(self, index: int) -> tuple[int, int]:
         return index * self.layout.chunk, min((index + 1) * self.layout.chunk, self.layout.length)
@@ -102,6 +127,10 @@ class Array:
         return values
 
     def _read_chunk(self, index: int) -> np.ndarray:
+        if any(first <= index < last for first, last in self.layout.absent):
+            return np.broadcast_to(
+                np.array(self.layout.fill, self.layout.dtype), self.layout.resized(self.layout.chunk)
+            )
         try:
             data = self._file(index).read_bytes()
             if self.layout.compressed:
@@ -110,6 +139,8 @@ class Array:
                 data = _CODEC.decode(data)
             return np.frombuffer(data, self.layout.dtype).reshape(self.layout.resized(self.layout.chunk))
         except (OSError, RuntimeError, ValueError) as error:
+            if not isinstance(error, OSError):
+                note_damage(self._file(index))
             raise InputError(self._file(index), "this chunk is missing or damaged; screen the file again") from error
 
     def _along(self, start: int, stop: int) -> tuple[slice, ...]:
@@ -155,7 +186,9 @@ def consolidate(path: Path, metadata: Mapping[str, Any]) -> None:
 
 
 def _array_metadata(name: str, layout: Layout) -> dict[str, Any]:
-    scaling = {"scale_factor": layout.resolution} if layout.resolution else {}
+    scaling: dict[str, Any] = {"scale_factor": layout.resolution} if layout.resolution else {}
+    scaling |= {"absent_chunks": layout.absent} if layout.absent else {}
+    fill = layout.fill if layout.resolution or layout.absent else None
     return {
         f"{name}/.zarray": {
             "zarr_format": 2,
@@ -163,7 +196,7 @@ def _array_metadata(name: str, layout: Layout) -> dict[str, Any]:
             "chunks": layout.resized(layout.chunk),
             "dtype": np.dtype(layout.dtype).str,
             "compressor": _CODEC.get_config() if layout.compressed else None,
-            "fill_value": _MISSING if layout.resolution else None,
+            "fill_value": "NaN" if fill != fill else fill,
             "filters": None,
             "order": "C",
         },

@@ -1,9 +1,10 @@
 """The review log. Rows are only ever added, so history is kept and two readers never overwrite each other."""
 
+import logging
 import sqlite3
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -11,8 +12,10 @@ from pathlib import Path
 from ltm.errors import InputError, LtmError, UsageError
 from ltm.events import SEIZURE
 from ltm.spans import Span
-from ltm.store.layout import DECISIONS, DECISIONS_VERSION
+from ltm.store.backup import back_up, backed_up, last_backed_up
+from ltm.store.layout import DECISIONS, DECISIONS_BACKUP, DECISIONS_TABLE, DECISIONS_VERSION
 from ltm.store.migrations import from_stored, upgrade_log
+from ltm.store.sharing import open_to_folder
 
 VERDICTS = ("confirmed", "rejected", "unsure", "")  # blank: a note alone, or a decision taken back
 
@@ -25,6 +28,10 @@ class Conflict(LtmError):
         if rival is None or rival.is_blank:
             return cls("another reader has just taken back the decision on this stretch")
         return cls(f"{rival.reviewer} marked this stretch {rival.verdict or 'open'} at {rival.made_at}")
+
+
+class _Damaged(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -68,12 +75,53 @@ class DecisionLog:
     def path(self) -> Path:
         return self.results / DECISIONS
 
+    @property
+    def backup(self) -> Path:
+        return self.results / DECISIONS_BACKUP
+
     def history(self, recording: str | None = None) -> list[Decision]:
-        """Every row, oldest first."""
-        if not self.path.exists():
+        """Every row, oldest first; from the backup, as far as the log has lost them."""
+        rows, last = [], 0
+        try:
+            if self.path.exists():
+                with self._connection() as connection:
+                    rows, last = _rows(connection, recording), _last_id(connection)
+        except _Damaged:
+            if not last_backed_up(self.backup):
+                raise
+        return rows + [each for each in self._lost(last) if recording in (None, each.recording)]
+
+    def secure(self) -> None:
+        """Restore what the log has lost, and back up what the backup lacks. It stops if both have gone."""
+        self.check_not_lost()
+        try:
+            with self._connection() if self.path.exists() else nullcontext() as connection:
+                is_in_step = (_last_id(connection) if connection else 0) == last_backed_up(self.backup)
+        except _Damaged:
+            is_in_step = False
+        if not is_in_step:
+            with self._transaction():
+                pass
+
+    def check_not_lost(self) -> None:
+        """Before the table of decisions is written anew, for it may be their last copy."""
+        table = self.results / DECISIONS_TABLE
+        if (
+            table.is_file()
+            and not last_backed_up(self.backup)
+            and len(table.read_bytes().splitlines()) > 1
+            and not self.history()
+        ):
+            raise InputError(
+                self.path,
+                f"it is missing or empty and has no backup, but {DECISIONS_TABLE} lists decisions. Put the log back "
+                f"from a copy of your own; or, to go on without them, move {DECISIONS_TABLE} out of the folder",
+            )
+
+    def _lost(self, last: int) -> list[Decision]:
+        if last >= last_backed_up(self.backup):
             return []
-        with self._connection() as connection:
-            return _rows(connection, recording)
+        return [from_stored(Decision, row) for id, row in sorted(backed_up(self.backup).items()) if id > last]
 
     def standing(self, recording: str, fingerprint: str) -> list[Decision]:
         return standing(self.history(recording), fingerprint)
@@ -101,11 +149,38 @@ class DecisionLog:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        self.check_not_lost()
+        self._set_aside_if_damaged()
+        if not self.path.exists():
+            self.path.touch()
+        open_to_folder(self.path)
         with self._connection() as connection:
             connection.execute("BEGIN IMMEDIATE")
             upgrade_log(connection)
+            if lost := self._lost(_last_id(connection)):
+                logging.getLogger("ltm").warning(
+                    "%s had lost %d rows; they were restored from its backup", self.path, len(lost)
+                )
+            for decision in lost:
+                _insert(connection, decision, keep_id=True)
             yield connection
             connection.execute("COMMIT")
+            connection.execute("BEGIN IMMEDIATE")  # so that the backup's rows stay in order
+            open_to_folder(self.backup)
+            if rows := [vars(each) for each in _rows(connection, None, after=last_backed_up(self.backup))]:
+                back_up(self.backup, rows)
+                open_to_folder(self.backup)
+            connection.execute("COMMIT")
+
+    def _set_aside_if_damaged(self) -> None:
+        try:
+            with self._connection() if self.path.exists() else nullcontext() as connection:
+                if connection:
+                    _last_id(connection)
+        except _Damaged:
+            if not last_backed_up(self.backup):
+                raise
+            self.path.rename(self.path.with_suffix(f".damaged-{uuid.uuid4().hex[:8]}"))
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
@@ -116,7 +191,15 @@ class DecisionLog:
                 connection.execute("PRAGMA synchronous = EXTRA")
                 yield connection
         except sqlite3.Error as error:
-            raise InputError(self.path, f"the decisions cannot be read or written: {error}") from error
+            is_damaged = getattr(error, "sqlite_errorname", "") in ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+            raise (_Damaged if is_damaged else InputError)(
+                self.path, f"the decisions cannot be read or written: {error}"
+            ) from error
+
+
+def latest_rows(history: Sequence[Decision]) -> list[Decision]:
+    """The last row of each decision in each recording, whichever samples it was made on."""
+    return list({(decision.recording, decision.mark): decision for decision in history}.values())
 
 
 def standing(history: Sequence[Decision], fingerprint: str) -> list[Decision]:
@@ -125,8 +208,8 @@ def standing(history: Sequence[Decision], fingerprint: str) -> list[Decision]:
     return sorted((decision for decision in latest.values() if not decision.is_blank), key=lambda d: d.span)
 
 
-def _insert(connection: sqlite3.Connection, decision: Decision) -> Decision:
-    values = {name: value for name, value in vars(decision).items() if name != "id"}
+def _insert(connection: sqlite3.Connection, decision: Decision, keep_id: bool = False) -> Decision:
+    values = {name: value for name, value in vars(decision).items() if name != "id" or keep_id}
     statement = f"INSERT INTO decisions ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})"
     return replace(decision, id=connection.execute(statement, list(values.values())).lastrowid or 0)
 
@@ -143,10 +226,18 @@ def _rival(decision: Decision, history: list[Decision]) -> Decision | None:
     return next(same_event, None) if decision.detected_span else None
 
 
-def _rows(connection: sqlite3.Connection, recording: str | None) -> list[Decision]:
-    if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'decisions'").fetchone():
+def _has_table(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'decisions'").fetchone())
+
+
+def _last_id(connection: sqlite3.Connection) -> int:
+    return connection.execute("SELECT max(id) FROM decisions").fetchone()[0] or 0 if _has_table(connection) else 0
+
+
+def _rows(connection: sqlite3.Connection, recording: str | None, after: int = 0) -> list[Decision]:
+    if not _has_table(connection):
         return []
-    where, values = ("WHERE recording = ?", (recording,)) if recording else ("", ())
-    rows = connection.execute(f"SELECT * FROM decisions {where} ORDER BY id", values)
+    where, values = ("AND recording = ?", (after, recording)) if recording else ("", (after,))
+    rows = connection.execute(f"SELECT * FROM decisions WHERE id > ? {where} ORDER BY id", values)
     names = [column[0] for column in rows.description]
     return [from_stored(Decision, dict(zip(names, row, strict=True))) for row in rows]

@@ -1,14 +1,17 @@
 """Writing so that unfinished work never looks finished."""
 
 import json
+import math
 import os
 import shutil
 import uuid
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ltm.errors import InputError
-from ltm.store.layout import COMPLETE, PARTIAL
+from ltm.store.layout import COMPLETE, DAMAGED, PARTIAL
 
 
 def write_atomically(path: Path, data: bytes | memoryview, durable: bool = False) -> None:
@@ -21,9 +24,30 @@ def write_atomically(path: Path, data: bytes | memoryview, durable: bool = False
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(path)
-    except BaseException:
+    except BaseException as error:
         partial.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            error.filename, error.filename2 = str(path), None
         raise
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """All of them or, where one cannot be replaced, none: tables that disagree are worse than old ones."""
+    before: dict[Path, bytes | None] = {}
+    try:
+        for path, content in files.items():
+            old = path.read_bytes() if path.exists() else None
+            if old != content:
+                write_atomically(path, content, durable=True)
+                before[path] = old
+    except OSError as error:
+        for written, old in before.items():
+            with suppress(OSError):
+                written.unlink() if old is None else write_atomically(written, old)
+        advice = "if it is open in another program, close it; " * isinstance(error, PermissionError)
+        raise InputError(
+            path, f"it cannot be replaced ({error.strerror}); {advice}the tables are as they were, until the next run"
+        ) from error
 
 
 def write_json(path: Path, value: object, durable: bool = False) -> None:
@@ -55,20 +79,46 @@ def read_completion(folder: Path, key: str | None = None) -> dict[str, Any] | No
     """What `mark_complete` wrote, if the folder is complete, still whole, and was made under this key."""
     try:
         found = read_json(folder / COMPLETE)
-        whole = key in (None, found["key"]) and found["inventory"] == _inventory(str(folder))
+        whole = key in (None, found["key"]) and found["inventory"] == _inventory(
+            str(folder), (folder / COMPLETE).stat().st_mtime_ns
+        )
     except (InputError, OSError, KeyError, TypeError):
         return None
     return found if whole else None
 
 
-def _inventory(folder: str) -> list[int]:
-    """How many files there are, and how many bytes. What a file manager drops into a folder does not count."""
+def note_damage(chunk: Path) -> None:
+    """So that the next run rebuilds its group, though the chunk has kept its size and its time."""
+    with suppress(OSError):
+        if chunk.exists():
+            chunk.with_name(DAMAGED).touch()
+
+
+def _inventory(folder: str, marked_ns: float = math.inf) -> list[int]:
+    """How many files there are, and how many bytes. What a file manager drops into a folder does not count.
+
+    Nor does a file that was written to after `marked_ns`, and now begins with zeros.
+    """
     files = size = 0
     with os.scandir(folder) as entries:
         for entry in entries:
             if entry.is_dir():
-                below = _inventory(entry.path)
+                below = _inventory(entry.path, marked_ns)
                 files, size = files + below[0], size + below[1]
+            elif entry.name == DAMAGED:
+                files += 1
             elif entry.name[0].isdigit() or entry.name.startswith(".z"):
-                files, size = files + 1, size + entry.stat().st_size
+                status = entry.stat()
+                if status.st_mtime_ns <= marked_ns or not _is_zeroed(entry.path):
+                    files, size = files + 1, size + status.st_size
     return [files, size]
+
+
+def _is_zeroed(path: str) -> bool:
+    """Blosc never begins with a zero. A coordinate of a few values, which is not compressed, may."""
+    with Path(path).open("rb") as file:
+        return not any(file.read(16)) and _is_compressed(Path(path))
+
+
+def _is_compressed(chunk: Path) -> bool:
+    return chunk.name.startswith(".z") or read_json(chunk.with_name(".zarray"))["compressor"] is not None

@@ -21,9 +21,10 @@ WEIGHTS_VERSION = 2
 
 # In a results folder
 MARKER = "ltm-results.json"
-CATALOGUE = "catalogue.json"
+CATALOGUE, CATALOGUE_BACKUP = "catalogue.json", "catalogue-backup.json"
 COVARIATES = "covariates.json"
 DECISIONS = "decisions.sqlite"
+DECISIONS_BACKUP, DECISIONS_TABLE = "decisions-backup.jsonl", "decisions.csv"
 REPORT = "report.html"
 RECORDINGS = "recordings"
 RUNS, RUN_FACTS, RUN_LOG = "runs", "run.json", "run.log"
@@ -39,6 +40,7 @@ SAMPLES = "samples.json"
 MONTAGE = "montage.json"
 FIGURES = "figures.json"
 STORE = "signals.zarr"
+UNPACKED = "unpacked"  # a packed source, while it is screened
 FEATURES, SCORES = "features", "scores"
 SPECTRAL = "bank"  # the group of the spectral features
 PATTERNS = "patterns"
@@ -46,6 +48,7 @@ POOLED, BY_CHANNEL = "score", "by_channel"  # the arrays of a group of scores
 HEART, HEART_TABLE = "heart", "heart_rate.csv"
 
 COMPLETE = "complete.json"  # in any folder whose work is done
+DAMAGED = ".damaged"  # beside a chunk that could not be read
 PARTIAL = ".part"  # ends the name of anything that is still being written
 EXPORTED_KEY = "exported"  # in an export, in place of keys made from a file's size and time
 
@@ -60,6 +63,11 @@ def scores_part(detector: str) -> str:
     return f"{SCORES}/{detector}"
 
 
+def decided_samples(fingerprint: str) -> str:
+    """An earlier SAMPLES, kept because a reader decided something on them."""
+    return f"samples-{digest(fingerprint)}.json"
+
+
 def digest(*parts: object) -> str:
     """A short key that changes whenever one of these plain values does."""
     return xxhash.xxh3_64_hexdigest(json.dumps(parts, sort_keys=True, default=str).encode())
@@ -69,8 +77,10 @@ def recording_id(*origin: object) -> str:
     return "r" + digest(*origin)[:11]
 
 
-def samples_key(stamp: Stamp, options: ReadOptions) -> str:
-    return digest(stamp, {"encoding": options.encoding, "rate_hz": options.rate_hz, "unit": options.unit})
+def samples_key(stamp: Stamp, options: ReadOptions, revision: int = 0) -> str:
+    """`revision` is that of the format's reader, if it has been corrected."""
+    chosen = {"encoding": options.encoding, "rate_hz": options.rate_hz, "unit": options.unit}
+    return digest(stamp, chosen, *[revision] * bool(revision))
 
 
 def eeg_key(samples: str, montage: str, microvolts: Sequence[float]) -> str:
@@ -99,9 +109,10 @@ def settings_key(
     channel_map: Mapping[str, str],
     keep_signals: bool,
     heart_rate: bool,
+    timezone: str | None,
 ) -> str:
     methods = [(detector, _rule_terms(rule)) for detector, rule in detectors]
-    return digest(features, methods, channels, dict(channel_map), keep_signals, heart_rate)
+    return digest(features, methods, channels, dict(channel_map), keep_signals, heart_rate, timezone)
 
 
 def record_key(samples: str, settings: str, foreign_detectors: Sequence[str]) -> str:

@@ -1,20 +1,24 @@
 """The results folder: its catalogue, its locks, and the records from which every table is made."""
 
+import csv
+import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from ltm import spans
 from ltm.errors import InputError, UsageError
 from ltm.events import Event, EventRule
+from ltm.recording import zone_of
 from ltm.spans import Span
 from ltm.store import layout
-from ltm.store.files import read_json, write_json
+from ltm.store.files import clear, read_json, write_json
 from ltm.store.layout import MARKER, PARTIAL, RESULTS_VERSION
 from ltm.store.migrations import from_stored
+from ltm.store.sharing import mode_in, open_to_folder
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class Record:
     unusable_s: dict[str, float] = field(default_factory=dict)  # seconds not analysed, by their main cause
     detections: dict[str, Detection] = field(default_factory=dict)  # in the order named
     patterns: list[Event] | None = None  # None where they were not looked for
+    timezone: str = ""  # of `start`: a name, an offset, or blank
 
     @property
     def span_s(self) -> float:
@@ -83,7 +88,15 @@ class Record:
         return self.primary.analysed if self.primary else []
 
     def clock(self, elapsed_s: float) -> datetime | None:
-        return self.start + timedelta(seconds=elapsed_s) if self.start else None
+        """Local time. Given a zone, it follows a change of the clocks within the file."""
+        if not self.start or not self.timezone or self.date_is_placeholder:
+            return self.start and self.start + timedelta(seconds=elapsed_s)
+        moment = (self.start - self.utc_offset(self.start.fold) + timedelta(seconds=elapsed_s)).replace(tzinfo=UTC)
+        return moment.astimezone(zone_of(self.timezone)).replace(tzinfo=None)
+
+    def utc_offset(self, fold: int) -> timedelta:
+        """At the start. In the hour that comes twice, `fold` says which time it is."""
+        return (self.start and self.start.replace(tzinfo=zone_of(self.timezone), fold=fold).utcoffset()) or timedelta()
 
     def clock_text(self, elapsed_s: float) -> str:
         """ISO date and time; the time of day alone where the date is a placeholder; blank where neither is known."""
@@ -126,9 +139,9 @@ class ResultsFolder:
     @classmethod
     def open(cls, path: Path | str) -> "ResultsFolder":
         path = Path(path).absolute()
-        if not (path / MARKER).is_file():
+        if not is_results_folder(path):
             raise UsageError(f"{path} is not a results folder of ltm screen")
-        if read_json(path / MARKER)["format_version"] > RESULTS_VERSION:
+        if _version_of(path) > RESULTS_VERSION:
             raise UsageError(f"{path} was written by a later ltm; upgrade to open it")
         return cls(path)
 
@@ -136,7 +149,7 @@ class ResultsFolder:
     def create(cls, path: Path | str) -> "ResultsFolder":
         """Open the folder, or start one where that overwrites nothing."""
         path = Path(path).absolute()
-        if not (path / MARKER).exists():
+        if not is_results_folder(path):
             taken = [name for name in ("recordings", "recordings.csv", "events.csv", "patients.csv", "report.html")
                      if (path / name).exists()]  # fmt: skip
             if taken:
@@ -151,13 +164,49 @@ class ResultsFolder:
     def folder(self, recording: str) -> Path:
         return self.path.joinpath(layout.RECORDINGS, recording)
 
-    def entries(self) -> list[Entry]:
-        catalogue = self.path / layout.CATALOGUE
-        return [from_stored(Entry, entry) for entry in read_json(catalogue)] if catalogue.exists() else []
+    def entries(self, may_be_lost: bool = False) -> list[Entry]:
+        """A run can make a lost catalogue anew; to anything else, it would pass for an empty archive."""
+        for path in self._catalogues:
+            with suppress(InputError, TypeError, AttributeError):
+                if isinstance(listed := read_json(path), list):
+                    return [from_stored(Entry, entry) for entry in listed]
+        if may_be_lost or not any(self.path.glob(f"{layout.RECORDINGS}/*/{layout.RECORD}")):
+            return self._entries_in_table()
+        raise InputError(
+            self._catalogues[0], "it is missing or damaged; screen the same inputs again, which rebuilds it"
+        )
+
+    def _entries_in_table(self) -> list[Entry]:
+        """Enough to give each file its id again."""
+        try:
+            with (self.path / "recordings.csv").open(encoding="utf-8-sig", newline="") as file:
+                return [
+                    Entry(row["recording"], row["source"], Path(row["source"]).name, patient=row["patient"])
+                    for row in csv.DictReader(file)
+                    if re.fullmatch(r"r[0-9a-f]{11}", row["recording"])
+                ]
+        except (OSError, KeyError, TypeError, ValueError, csv.Error):
+            return []
+
+    @property
+    def _catalogues(self) -> tuple[Path, Path]:
+        return self.path / layout.CATALOGUE, self.path / layout.CATALOGUE_BACKUP
+
+    def forget(self, recordings: set[str]) -> None:
+        """Their rows and their folders go. Their decisions stay in the log."""
+        self.save_entries([entry for entry in self.entries() if entry.recording not in recordings])
+        for recording in recordings:
+            clear(self.folder(recording))
 
     def save_entries(self, entries: list[Entry]) -> None:
         ordered = sorted(entries, key=lambda entry: (entry.source, entry.recording))
-        write_json(self.path / layout.CATALOGUE, [vars(entry) for entry in ordered], durable=True)
+        for path in self._catalogues:
+            write_json(path, [vars(entry) for entry in ordered], durable=True)
+        self._raise_version()
+
+    def _raise_version(self) -> None:
+        if _version_of(self.path) < RESULTS_VERSION:
+            write_json(self.path / MARKER, {"format_version": RESULTS_VERSION}, durable=True)
 
     def covariates(self) -> dict[str, dict[str, Any]]:
         """The user's columns, each by patient."""
@@ -170,12 +219,11 @@ class ResultsFolder:
         """The record, or WAITING where there is none that can be read."""
         try:
             return Record.from_json(read_json(self.folder(recording) / layout.RECORD))
-        except (InputError, KeyError, TypeError):
+        except (InputError, KeyError, TypeError, AttributeError):
             return WAITING
 
     def save_record(self, recording: str, record: Record) -> None:
-        if read_json(self.path / MARKER)["format_version"] < RESULTS_VERSION:
-            write_json(self.path / MARKER, {"format_version": RESULTS_VERSION}, durable=True)
+        self._raise_version()
         self.folder(recording).mkdir(parents=True, exist_ok=True)
         write_json(self.folder(recording) / layout.RECORD, record.to_json())
 
@@ -187,9 +235,9 @@ class ResultsFolder:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Hold the folder for one run. The system lets go of the lock when its process dies, so none goes stale."""
-        from filelock import FileLock, Timeout
+        from filelock import Timeout
 
-        lock = FileLock(self.path / layout.RUN_LOCK, timeout=0.5)
+        lock = self._lock(layout.RUN_LOCK, timeout=0.5)
         try:
             lock.acquire()
         except Timeout:
@@ -205,6 +253,12 @@ class ResultsFolder:
         finally:
             lock.release()
 
+    def _lock(self, name: str, timeout: float = -1) -> Any:
+        from filelock import FileLock
+
+        open_to_folder(self.path / name)
+        return FileLock(self.path / name, timeout=timeout, mode=mode_in(self.path))
+
     def is_being_written(self) -> bool:
         from filelock import FileLock, Timeout
 
@@ -219,13 +273,26 @@ class ResultsFolder:
     @contextmanager
     def publishing(self) -> Iterator[None]:
         """Hold the tables and the report, which a run and a review may both want to rewrite."""
-        from filelock import FileLock
-
-        with FileLock(self.path / layout.TABLES_LOCK):
+        with self._lock(layout.TABLES_LOCK):
             for left_behind in self.path.glob(f".*{PARTIAL}"):
                 if ".json." not in left_behind.name:  # those are a run's, which may be going on
                     left_behind.unlink(missing_ok=True)
             yield
+
+
+def is_results_folder(path: Path) -> bool:
+    """Also where its marker has been lost."""
+    has_own_files = (path / layout.RUNS).is_dir() and any(
+        (path / n).is_file() for n in (layout.CATALOGUE, layout.DECISIONS)
+    )
+    return (path / MARKER).is_file() or has_own_files
+
+
+def _version_of(path: Path) -> int:
+    """0 if the marker is lost or damaged, so that the next write mends it."""
+    with suppress(InputError, KeyError, TypeError, ValueError):
+        return int(read_json(path / MARKER)["format_version"])
+    return 0
 
 
 def _spans(pairs: list[list[float]]) -> list[Span]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ltm.events import Grid
+from ltm.spans import Span
 from ltm.store.arrays import Array, Layout, create_group
 from ltm.store.files import clear, read_json
 from ltm.store.layout import FEATURES
@@ -33,18 +34,39 @@ def grid_of(array: Array) -> Grid:
     return Grid(attrs["window_s"], attrs["step_s"], array.layout.length, attrs["first_s"])
 
 
-def create_windows(folder: Path, channels: Sequence[str], layouts: Mapping[str, Layout]) -> dict[str, Array]:
-    """Lay out an empty group, with the coordinates that xarray shows: `time`, and the names along each dimension."""
+def create_windows(
+    folder: Path, channels: Sequence[str], layouts: Mapping[str, Layout], gaps: Sequence[Span] = ()
+) -> dict[str, Array]:
+    """Lay out an empty group, with the coordinates that xarray shows: `time`, and the names along each dimension.
+
+    Chunks well within one of the `gaps` are never written.
+    """
+    if absent := _chunks_within(gaps, next(iter(layouts.values()))):
+        layouts = {name: replace(each, absent=absent) for name, each in layouts.items()}
     windowed = {name: layout for name, layout in layouts.items() if "window" in layout.dims}
     grid = grid_of(Array(folder, next(iter(windowed.values()))))
     time = Array(folder / "time", Layout({"window": grid.count}, "float64", max(1, min(grid.count, _TIME_ROWS))))
+    rows = next(iter(windowed.values()))
+    lacking = [(a * rows.chunk / time.layout.chunk, b * rows.chunk / time.layout.chunk) for a, b in rows.absent]
+    time = replace(time, layout=replace(time.layout, absent=_whole(lacking)))
     labels = {dim: (dim, values) for layout in layouts.values() for dim, values in layout.labels.items()}
     placed = {name: replace(each, attrs={**each.attrs, "coordinates": "time"}) for name, each in windowed.items()}
     clear(folder)
     create_group(folder, {"channels": list(channels)}, {**layouts, **placed, "time": time.layout}, labels)
-    for chunk in range(time.chunk_count):
+    for chunk in time.stored_chunks:
         time.write(chunk, grid.centres(*time.chunk_range(chunk)))
     return {name: Array(folder / name, layout) for name, layout in layouts.items()}
+
+
+def _chunks_within(gaps: Sequence[Span], rows: Layout) -> list[tuple[int, int]]:
+    if not gaps:
+        return []
+    chunk_s, margin_s = rows.chunk * rows.attrs["step_s"], rows.attrs["window_s"] + 1
+    return _whole([((start_s + margin_s) / chunk_s, (stop_s - margin_s) / chunk_s) for start_s, stop_s in gaps])
+
+
+def _whole(runs: Sequence[Span]) -> list[tuple[int, int]]:
+    return [(math.ceil(first), math.floor(last)) for first, last in runs if math.floor(last) > math.ceil(first)]
 
 
 def open_windows(folder: Path) -> dict[str, Array]:

@@ -9,6 +9,7 @@ from typing import Any
 from ltm.detectors.events import find_events
 from ltm.errors import InputError, LtmError
 from ltm.io.labels.finder import LabelFinder, Labels
+from ltm.io.labels.notes import role_of
 from ltm.results.recording import StoredRecording
 from ltm.settings import check_choice
 from ltm.store.results import ResultsFolder
@@ -21,7 +22,10 @@ THRESHOLDS = tuple(tenths / 10 for tenths in range(1, 10))
 def evaluate_results(
     results: ResultsFolder, label_paths: Sequence[Path], detectors: Sequence[str], encoding: str
 ) -> dict[str, Any]:
-    """`detectors` by name, and the recordings left out as `unlabelled` or for `problems` with their labels."""
+    """`detectors` by name, and the recordings left out as `unlabelled` or for `problems` with their labels.
+
+    `notes` are the annotations that speak of a seizure, each `taken` as a label or not.
+    """
     recordings = [StoredRecording(results, entry, results.record(entry.recording)) for entry in results.entries()]
     ran = list(dict.fromkeys(name for stored in recordings for name in stored.record.detections))
     if not ran:
@@ -29,10 +33,11 @@ def evaluate_results(
     for name in detectors:
         check_choice("detector in these results", name, ran)
     finder = LabelFinder(label_paths, encoding, only_recording=len(recordings) == 1)
-    labelled, unlabelled, problems = [], [], []
+    labelled, unlabelled, problems, notes = [], [], [], []
     for stored in recordings:
         try:
-            labels = _labels(finder, stored)
+            labels, remarks = _labels(finder, stored)
+            notes += remarks
         except InputError as error:
             problems.append(str(error))
             continue
@@ -41,14 +46,26 @@ def evaluate_results(
         else:
             labelled.append((stored, labels))
     figures = {name: _detector(name, labelled) for name in detectors or ran} if labelled else {}
-    return {"detectors": figures, "unlabelled": unlabelled, "problems": list(dict.fromkeys(problems))}
+    return {"detectors": figures, "unlabelled": unlabelled, "problems": list(dict.fromkeys(problems)), "notes": notes}
 
 
-def _labels(finder: LabelFinder, stored: StoredRecording) -> Labels | None:
-    record = stored.record
+def _labels(finder: LabelFinder, stored: StoredRecording) -> tuple[Labels | None, list[dict[str, Any]]]:
+    record, source = stored.record, Path(stored.entry.source)
     # A fresh object, so that the annotations of a whole archive are not kept.
     annotations = replace(stored).info.annotations if record.status != "failed" else ()
-    return finder.find(Path(stored.entry.source), record.start, record.span_s or math.inf, annotations)
+    labels = finder.find(source, record.start, record.span_s or math.inf, annotations)
+    if labels and not labels.taken:  # they come from a file of labels
+        return labels, []
+    return labels, [
+        {
+            "source": str(source),
+            "onset_s": note.onset_s,
+            "text": note.text,
+            "taken": bool(labels and note in labels.taken),
+        }
+        for note in finder.notes(source, annotations)
+        if role_of(note.text)
+    ]
 
 
 def _detector(name: str, labelled: Sequence[tuple[StoredRecording, Labels]]) -> dict[str, Any]:

@@ -16,14 +16,14 @@ from ltm.parallel.batch import reason_for
 from ltm.recording import Source
 from ltm.results.overview import load_outcomes
 from ltm.results.recording import StoredRecording
-from ltm.screening.find import find_recordings, signature_of
+from ltm.screening.catalogue import signature_of
+from ltm.screening.find import find_recordings
 from ltm.screening.patients import Patients
 from ltm.settings import Settings
 from ltm.signals.eeg import Eeg
-from ltm.signals.montage import choose_montage
+from ltm.signals.idle import montage_for
 from ltm.spans import Span
-from ltm.store.layout import MARKER
-from ltm.store.results import Entry, ResultsFolder
+from ltm.store.results import Entry, ResultsFolder, is_results_folder
 
 log = logging.getLogger("ltm")
 
@@ -95,9 +95,9 @@ def _candidates(
 
 
 def _results_and_rest(paths: Sequence[Path]) -> tuple[list[tuple[ResultsFolder, Outcome]], list[Path]]:
-    folders = [ResultsFolder.open(path) for path in paths if (path / MARKER).is_file()]
+    folders = [ResultsFolder.open(path) for path in paths if is_results_folder(path)]
     outcomes = [(results, outcome) for results in folders for outcome in load_outcomes(results)]
-    return outcomes, [path for path in paths if not (path / MARKER).is_file()]
+    return outcomes, [path for path in paths if not is_results_folder(path)]
 
 
 def _from_file(entry: Entry, finder: LabelFinder | None, settings: Settings) -> Labelled:
@@ -106,7 +106,7 @@ def _from_file(entry: Entry, finder: LabelFinder | None, settings: Settings) -> 
     source = open_file(Path(entry.source), settings.read_options)
     if not source.info.segments:
         raise NotScreenable("it holds no data records")
-    montage = choose_montage(source.info, settings.channels, settings.channel_map)
+    montage = montage_for(source, settings.channels, settings.channel_map)
     return _with_label_file(entry, source, Eeg.of(source, montage), finder)
 
 
@@ -128,7 +128,7 @@ def _from_results(
     stored = StoredRecording(results, outcome.entry, outcome.record)
     eeg = stored.eeg
     if settings.channels or settings.channel_map:
-        eeg = Eeg.of(stored.source, choose_montage(stored.info, settings.channels, settings.channel_map))
+        eeg = Eeg.of(stored.source, montage_for(stored.source, settings.channels, settings.channel_map))
     if finder:
         return _with_label_file(entry, stored.source, eeg, finder)
     return Labelled(entry, stored.source, eeg, "decisions", *reviewed_spans(outcome))

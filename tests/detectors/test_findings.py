@@ -67,11 +67,15 @@ def test_each_pattern_is_named_with_its_time_side_and_frequency(tmp_path, kind, 
 def test_burst_suppression_needs_bursts_and_true_microvolts(tmp_path):
     values = simulated_eeg(SECONDS, rate=RATE)
     bursts = values * np.where(INSIDE, np.where(np.abs(pulses(9, 0.5)) < 1, 3, 0.1), 1)
-    (found,) = findings(tmp_path / "a", bursts, "--min-duration", "600")[1]
+
+    def patterns(name, values, **header):
+        return [each for each in findings(tmp_path / name, values, **header)[1] if each["kind"] != "possible_seizure"]
+
+    (found,) = patterns("a", bursts)
     assert found["kind"] == "burst_suppression"
     np.testing.assert_allclose(span_of(found), DURING, atol=5)
-    assert findings(tmp_path / "b", values * np.where(INSIDE, 0.1, 1))[1] == []
-    assert findings(tmp_path / "c", bursts, each={"unit": ""})[1] == []
+    assert patterns("b", values * np.where(INSIDE, 0.1, 1)) == []
+    assert patterns("c", bursts, each={"unit": ""}) == []
 
 
 def test_a_machine_is_interference_and_no_seizure(tmp_path):

@@ -110,7 +110,7 @@ def nihon_kohden(folder):
         (eeglab_in_two_files, "float32", None, 1e-4),
         (persyst, "int16", START, 1e-9),
         (nicolet, "int16", START, 1e-9),
-        (nihon_kohden, "float32", START, 0.05),
+        (nihon_kohden, "int16", START, 0.05),
     ],
 )
 def test_a_recording_of_several_files_is_one_row_with_its_true_values(

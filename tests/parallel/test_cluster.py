@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -115,3 +116,19 @@ def test_the_cohort_recipe_runs_on_a_local_cluster_and_writes_a_slurm_job(simula
 
 def test_workers_and_a_scheduler_exclude_each_other(simulated, tmp_path):
     assert run("screen", simulated, "-o", tmp_path, "--workers", 2, "--scheduler", "tcp://127.0.0.1:1") == 2
+
+
+def test_an_adaptive_cluster_with_no_minimum_gets_a_worker(simulated, tmp_path):
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **loopback) as empty:
+        empty.adapt(minimum=0, maximum=1)
+        assert run("screen", simulated, "-o", tmp_path, "--scheduler", empty.scheduler_address) == 0
+    assert table(tmp_path / "recordings.csv")[0]["seizures"] == "2"
+
+
+def test_tls_without_certificates_says_where_they_belong(simulated, tmp_path, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as own:
+        assert run("screen", simulated, "-o", tmp_path, "--scheduler", f"tls://127.0.0.1:{own.getsockname()[1]}") == 2
+    assert "distributed.comm.tls" in capsys.readouterr().err

@@ -69,6 +69,7 @@ def test_a_damaged_or_later_log_is_an_error_and_is_left_alone(tmp_path):
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="later ltm"):
         log.history()
+    log.backup.unlink()
     log.path.write_bytes(b"not a database" * 100)
     with pytest.raises(InputError, match="cannot be read or written"):
         log.add(on_event())

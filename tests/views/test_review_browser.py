@@ -218,6 +218,11 @@ def test_another_origin_cannot_open_the_websocket(untouched):
         assert thread.submit(handshake, untouched.url, f"http://localhost:{port}").result() == 400
 
 
+def test_a_proxy_on_the_usual_port_of_https_is_let_in(results):
+    with Server(results, "--origin", "localhost:443") as server, ThreadPoolExecutor(1) as thread:
+        assert thread.submit(handshake, server.url, "https://localhost").result() == 400
+
+
 def test_a_login_guards_the_pages_and_signs_the_decisions(browser, results, tmp_path):
     (tmp_path / "users.json").write_text(json.dumps({"cyd": "a long password"}))
     with Server(results, "--users", tmp_path / "users.json") as server, tab(browser, server.url) as reader:

@@ -17,6 +17,7 @@ _MOST_EASED = 1.5  # for an EEG in which nothing comes near a seizure
 _SLACK = 1.25
 # The evidence, summed over seconds, that it takes to begin or to end a lasting seizure; and at a recording's ends.
 _CHANGE_COST, _EDGE_COST = 300.0, 40.0
+_PAUSE_COST = 50.0  # without it, a cluster or the minutes before an early seizure would be one long event
 _LASTING_SEIZURE = -1.2  # the lasting evidence that makes an event at α = 0.001
 
 
@@ -24,6 +25,7 @@ _LASTING_SEIZURE = -1.2  # the lasting evidence that makes an event at α = 0.00
 class Verdict:
     brief: np.ndarray  # how far each second stands out of this patient's EEG
     lasting: np.ndarray  # the evidence that is kept up over the minutes in which it lies
+    trimmed: np.ndarray  # the same, less any half minute that speaks plainly against it
     by_channel: np.ndarray
 
     @classmethod
@@ -31,6 +33,7 @@ class Verdict:
         (own, shared), (lasting_own, lasting_shared) = evidence
         steady = np.clip(pool(lasting_own, lasting_shared, usable) - handicap, LEVELS[0], LEVELS[-1])
         lasting = segmented(steady, LEVELS, _CHANGE_COST, _EDGE_COST)
+        trimmed = np.minimum(lasting, segmented(steady, LEVELS, _PAUSE_COST, _PAUSE_COST / 2))
         raw = pool(own, shared, usable)
         ordinary, trust = (raw <= _CLEAR) & (lasting <= 0), trust_in(int((~np.isnan(raw)).sum()))
         # What a channel does all the time, such as spikes or a loose electrode, is no news; nor what all do together.
@@ -42,15 +45,12 @@ class Verdict:
             0.8 * np.nan_to_num(quantiles(smooth[ordinary], _USUAL_QUANTILE)[0] + 1), -_MOST_EASED, MOST_ALLOWED
         )
         brief = hysteresis(without_dips((smooth - trust * allowance - handicap).astype(np.float32)), _SLACK)
-        return cls(
-            brief,
-            lasting,
-            np.where((lasting > np.maximum(brief, _LASTING_SEIZURE))[:, None] & usable, lasting_own, own),
-        )
+        is_lasting = (trimmed > np.maximum(brief, _LASTING_SEIZURE))[:, None] & usable
+        return cls(brief, lasting, trimmed, np.where(is_lasting, lasting_own, own))
 
     def score(self, threshold: float) -> np.ndarray:
-        """On the scale of `brief`, whose `threshold` at α = 0.001 is given. Another α moves both alike."""
-        return np.maximum(self.brief, self.lasting + np.float32(threshold - _LASTING_SEIZURE))
+        """On the scale of `brief`, whose `threshold` at α = 0.001 is given. Lasting evidence varies half as much."""
+        return np.maximum(self.brief, 2 * (self.trimmed - np.float32(_LASTING_SEIZURE)) + np.float32(threshold))
 
 
 def trust_in(seconds: int) -> float:

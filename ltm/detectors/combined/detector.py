@@ -49,6 +49,7 @@ class Combined(Detector):
         summary = features.spectral("summary")
         rows = summary.layout.length
         firsts = [max(0, min(first, rows - BLOCK_ROWS)) for first in range(0, rows, _ROWS_AT_ONCE)]
+        firsts = [first for first in firsts if summary.holds(first, first + _ROWS_AT_ONCE)]
         quietest = np.fmin.reduce([quietest_in(summary.read(first, first + _ROWS_AT_ONCE)) for first in firsts])
         return np.round(quietest * 32) / 32  # so that not every new file has its patient's others scored again
 

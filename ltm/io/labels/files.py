@@ -24,6 +24,7 @@ FILE_HEADERS = (
     "filepath",
     "recordingname",
 )
+TUSZ_SUFFIXES = (".csv_bi", ".tse", ".tse_bi")
 
 _STARTS = "onset start starttime onsettime seizurestart seizureonset seizurestarttime begin from"
 _ENDS = "end stop offset endtime stoptime offsettime seizureend seizureoffset seizureendtime to"
@@ -83,6 +84,8 @@ def read_label_file(path: Path, encoding: str) -> dict[str, Listing]:
     if path.suffix.lower() == ".seizures":
         return {"": _wfdb(path, raw)}
     text = "" if raw.startswith(b"PK") else decode_text(raw, encoding)
+    if path.suffix.lower() in TUSZ_SUFFIXES:
+        return {"": _tusz(path, text)}
     if re.search(r"(?im)(^|\r)\s*file name\s*:", text):
         return _summary(path, text)
     return _table(read_table(path, COLUMNS, ["onset"], encoding))
@@ -188,6 +191,24 @@ def _after(text: str, start: str) -> Time:
     if clock is None:
         raise ValueError(f"{text!r} is not one time")
     return (clock.seconds - origin.seconds) % 86400 if origin else clock
+
+
+def _tusz(path: Path, text: str) -> Listing:
+    """The Temple corpus gives each stretch a start, a stop and a code. Every kind of seizure ends in "sz"."""
+    listing, has_rows = Listing(), False
+    for number, line in enumerate(text.splitlines(), 1):
+        if stated := re.match(r"(?i)\W*#\s*duration\s*=\s*(\d+\.?\d*)", line):
+            listing.recorded_s = float(stated[1])
+        if row := re.search(
+            r"(?i)(?:^|[\s,;])(\d+\.?\d*)[\s,;]+(\d+\.?\d*)[\s,;]+([a-z]{3,4})\b", line.replace('"', "")
+        ):
+            has_rows = True
+            listing.marks += [Mark(float(row[1]), float(row[2]))] * bool(re.fullmatch(r"(?i)seiz|\w+sz", row[3]))
+        elif line.strip(" \t,;") and not re.match(r"(?i)\W*(#|version\b|channel\b)", line):
+            raise InputError(path, f"line {number} is no start, stop and label")
+    if not has_rows:
+        raise InputError(path, "it labels no stretch, not even as background")
+    return listing
 
 
 def _wfdb(path: Path, raw: bytes) -> Listing:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -10,20 +10,22 @@ from pathlib import Path
 from ltm import spans
 from ltm.errors import InputError, UsageError
 from ltm.io.electrodes import electrodes
-from ltm.io.labels.files import COLUMNS, Listing, Mark, names_a_seizure, read_label_file
+from ltm.io.labels.files import COLUMNS, TUSZ_SUFFIXES, Listing, Mark, read_label_file
+from ltm.io.labels.notes import read_notes
 from ltm.io.labels.times import Clock
 from ltm.io.tables.decoding import decode_text
 from ltm.io.tables.file_names import FileNames
-from ltm.io.tables.reader import PATIENT_HEADERS, SUFFIXES, NoSuchColumns, plain
+from ltm.io.tables.reader import PATIENT_HEADERS, SUFFIXES, NoSuchColumns, plain, read_small_file
+from ltm.io.vendors.companions import is_persyst_recording, sibling
+from ltm.io.vendors.persyst import comments
 from ltm.recording import Annotation, ReadOptions
 from ltm.spans import Span
 
 _OWN_FILE = re.compile(
-    r"(?i)(.*?)(?:[_.-](?:events|labels|seizures|annotations)\.(?:tsv|csv|xlsx|txt)|\.\w+\.seizures)"
+    r"(?i)(.*?)(?:[_.-](?:events|labels|seizures|annotations)\.(?:tsv|csv|xlsx|txt)|\.\w+\.seizures|\.csv_bi|\.tse(?:_bi)?)"
 )
 _LIST_FILE = re.compile(r"(?i).*summary\.txt|seizures-list.*\.txt|(?:labels|seizures)\.(?:tsv|csv|xlsx)")
 _HEAD_BYTES = 2**16
-_ENDING = re.compile(r"(?i)(?<![a-z])(end|ends|stop|offset|off|over)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Labels:
     seizures: list[Span]  # sorted; empty where the recording is labelled seizure-free
     origin: str
     recorded_s: float | None = None
+    taken: list[Annotation] = field(default_factory=list)  # the notes that it rests on, if it rests on notes
 
 
 def is_label_file(path: Path) -> bool:
@@ -79,7 +82,7 @@ class LabelFinder:
         self._index_of_folder = cache(
             lambda folder: _Index(each for each in _files(folder, "*") if is_label_file(each))
         )
-        self._only_recording, self._given = only_recording, bool(paths)
+        self._only_recording, self._given, self._encoding = only_recording, bool(paths), encoding
         self._named = [path for path in paths if not path.is_dir()]
         for path in self._named:
             if not path.exists():
@@ -88,7 +91,7 @@ class LabelFinder:
                 raise UsageError(f"{path} does not say which recording each row is about; add a column 'file'")
         found = (each for path in paths if path.is_dir() for each in _files(path, "**/*"))
         self._index = _Index(
-            [*self._named, *(each for each in found if each.suffix.lower() in (*SUFFIXES, ".seizures"))]
+            [*self._named, *(each for each in found if each.suffix.lower() in (*SUFFIXES, ".seizures", *TUSZ_SUFFIXES))]
         )
 
     def find(
@@ -102,10 +105,16 @@ class LabelFinder:
             except ValueError as error:
                 raise InputError(path, f"{source.name}: {error}") from error
         try:
-            marks = list(_annotated(annotations))
-            return Labels(_resolve(marks, start, span_s), f"the annotations of {source}") if marks else None
+            return _from_notes(self.notes(source, annotations), f"the annotations of {source}", start, span_s)
         except ValueError as error:
             raise InputError(source, str(error)) from error
+
+    def notes(self, source: Path, annotations: Sequence[Annotation]) -> list[Annotation]:
+        """The recording's own, and those that Persyst keeps beside a file that was read in it."""
+        beside = sibling(source, ".lay") or sibling(source.with_name(f"{source.name}.lay"), ".lay")
+        if not beside or is_persyst_recording(beside):
+            return list(annotations)
+        return list(dict.fromkeys([*annotations, *comments(decode_text(read_small_file(beside), self._encoding))]))
 
     def _listings(self, index: "_Index", source: Path) -> Iterator[tuple[Path, Listing]]:
         # One that lies beside another recording of this name is about that one.
@@ -146,7 +155,7 @@ def _files(folder: Path, pattern: str) -> list[Path]:
 
 
 def _stem(stem: str) -> str:
-    return re.sub(r"_i?eeg$", "", stem.casefold())
+    return re.sub(r"(_i?eeg)?(\.[eb]df)?$", "", stem.casefold())
 
 
 def _resolve(marks: Sequence[Mark], start: datetime | None, span_s: float) -> list[Span]:
@@ -171,20 +180,7 @@ def _resolve(marks: Sequence[Mark], start: datetime | None, span_s: float) -> li
     return spans.union(seizures)
 
 
-def _annotated(annotations: Sequence[Annotation]) -> Iterator[Mark]:
-    """Seizure annotations with a duration, or in pairs of a start and an end."""
-    onset = None
-    for note in annotations:
-        if not names_a_seizure(note.text):
-            continue
-        if note.duration_s:
-            yield Mark(note.onset_s, duration_s=note.duration_s)
-        elif not _ENDING.search(note.text):
-            if onset is not None:
-                break
-            onset = note.onset_s
-        elif onset is not None:
-            yield Mark(onset, note.onset_s)
-            onset = None
-    if onset is not None:
-        raise ValueError(f"the seizure annotated at {onset:g} s has no duration and no end")
+def _from_notes(notes: Sequence[Annotation], origin: str, start: datetime | None, span_s: float) -> Labels | None:
+    reading = read_notes(notes)
+    seizures = _resolve([Mark(*span) for span in reading.seizures], start, span_s)
+    return Labels(seizures, origin, taken=reading.taken) if seizures else None

@@ -14,6 +14,7 @@ from ltm.io.columns import exact_rate
 from ltm.io.edf.header import PLACEHOLDER_DATES
 from ltm.io.electrodes import electrodes, kinds
 from ltm.io.time_column import segments_of
+from ltm.io.vendors.interleaved import with_pauses
 from ltm.recording import Annotation, RecordingInfo, Signal, check_limits
 
 EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
@@ -69,14 +70,14 @@ def raw_source(
     start = _start(raw)
     placeholder = start is not None and start.date() in PLACEHOLDER_DATES
     info = RecordingInfo(format, dtype, signals, segments, start, placeholder, tuple(annotations), tuple(repairs))
+    info = replace(info, utc_offset=raw.info.get("utc_offset") or "")
     return RawSource(name, load, tuple(steps), info)
 
 
 def _signals(raw: Any, rate_hz: Fraction, steps: list[float], dtype: str, format: str) -> tuple[Signal, ...]:
     """Most readers call every channel EEG, or go by a letter in its name; then the label knows better."""
     trust_types = format in ("FIF", "MNE")
-    # MNE gives all of Nihon Kohden's channels in volts, but drops the unit of any with a Z in its name, such as CZ.
-    units = ["uV" if channel["unit"] == _VOLT or format == "Nihon Kohden" else "" for channel in raw.info["chs"]]
+    units = ["uV" if channel["unit"] == _VOLT else "" for channel in raw.info["chs"]]
     described = zip(raw.ch_names, raw.get_channel_types(), kinds(raw.ch_names, units), units, steps, strict=True)
     signals = []
     for label, stated, kind, unit, step in described:
@@ -91,11 +92,9 @@ def _signals(raw: Any, rate_hz: Fraction, steps: list[float], dtype: str, format
 
 
 def _annotation(note: Any, first_s: float, rate_hz: Fraction, jumps: list[tuple[int, float]]) -> Annotation:
-    recorded_s = float(note["onset"]) - first_s
-    lost_s = sum(lost_s for sample, lost_s in jumps if sample <= round(recorded_s * rate_hz))
     # BrainVision gives a mere point in time the length of one sample.
     duration_s = float(note["duration"]) if note["duration"] * rate_hz > 1.001 else None
-    return Annotation(round(recorded_s + lost_s, 6), duration_s, str(note["description"]))
+    return Annotation(with_pauses(float(note["onset"]) - first_s, rate_hz, jumps), duration_s, str(note["description"]))
 
 
 def _start(raw: Any) -> datetime | None:

@@ -15,6 +15,7 @@ from tornado.websocket import WebSocketClosedError
 
 from ltm.errors import InputError, UsageError
 from ltm.store.files import read_json
+from ltm.store.sharing import network_warning
 from ltm.views.review.app import review_pages
 from ltm.views.review.page import ASSETS
 from ltm.views.review.site import Site
@@ -42,6 +43,8 @@ def serve(
     host = socket.gethostname() if address in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     names = ["localhost", "127.0.0.1", *([] if ":" in host else [host])]
     remove_abandoned()
+    if warning := network_warning(site.results.path):
+        logging.getLogger("ltm").warning(warning)
     logging.getLogger("tornado.access").setLevel(logging.ERROR)
     logging.getLogger("bokeh.server.views.ws").addFilter(_is_no_closed_tab)
     logging.getLogger("asyncio").addFilter(_is_no_closed_tab)
@@ -49,7 +52,7 @@ def serve(
         {"/": lambda: review_pages(results, reviewer=reviewer)},
         port=port,
         address=address,
-        websocket_origin=[*(f"{name.lower()}:{port}" for name in names), *origins],
+        websocket_origin=[*(f"{name.lower()}:{port}" for name in names), *_as_browsers_send(origins)],
         title="ltm",
         location=False,
         check_unused_sessions_milliseconds=2000,  # so that an upload goes soon after its tab
@@ -71,6 +74,12 @@ def _is_no_closed_tab(record: logging.LogRecord) -> bool:
     """A reader may leave a page while an answer is on its way, which is no fault."""
     closed = record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError)
     return not closed and "connection was closed" not in record.getMessage()
+
+
+def _as_browsers_send(origins: Sequence[str]) -> list[str]:
+    """A browser leaves out the usual port of HTTPS, and Bokeh then takes it for 80."""
+    plain = [origin.lower().split("://")[-1].rstrip("/") for origin in origins]
+    return [*plain, *(origin.removesuffix(":443") for origin in plain if origin.endswith(":443"))]
 
 
 def _is_loopback(host: str) -> bool:
