@@ -35,7 +35,13 @@ def findings_of(record: Record) -> list[Event]:
         if _is_news((start_s, stop_s), events) or stop_s - start_s >= _ALL * spans.total(found.analysed)
     ]
     ictal = spans.union((start_s - _WITHIN_S, stop_s + _WITHIN_S) for start_s, stop_s in events + found.stubs)
-    patterns = [each for each in record.patterns or () if spans.subtract([each.span], ictal)]
+    # Where it is in doubt whether this is a seizure, the name of its pattern helps to decide.
+    certain = spans.subtract(ictal, [each.span for each in possible])
+    patterns = [
+        each
+        for each in record.patterns or ()
+        if spans.subtract([each.span], certain if each.kind in RHYTHMIC_OR_PERIODIC else ictal)
+    ]
     return sorted(possible + patterns, key=lambda event: event.onset_s)
 
 

@@ -181,9 +181,8 @@ def _burst_suppression(piece: _Piece) -> list[Span]:
     quiet_s, bursts = (np.convolve(each, np.ones(width), "valid") for each in (quiet, onsets))
     # A single step from one state to the other is no alternation.
     changes = np.convolve(np.diff(quiet, prepend=quiet[0]), np.ones(width), "valid")
-    windows = spans.runs(
-        (quiet_s >= width / 2) & (bursts >= 1) & (changes >= 3) | (quiet_s >= 0.9 * width) & (bursts >= 1)
-    )
+    alternates = (bursts >= 1) & (changes >= np.where(quiet_s >= 0.9 * width, 2, 3))
+    windows = spans.runs((quiet_s >= width / 2) & alternates)
     found = []
     for first, last in spans.union(windows + np.array([0, width - 1])):
         seconds = int(first) + np.flatnonzero(quiet[int(first) : int(last)])

@@ -56,13 +56,13 @@ def update_catalogue(known: Sequence[Entry], found: Sequence[Found]) -> tuple[li
     twins = [(each, old) for each in new for old in gone.get(signatures[each], [])]
     ids: dict[Found, str] = {}
     for each, old in sorted(twins, key=lambda pair: -_likeness(pair[1].source, str(pair[0].path))):
-        if each not in ids and others.pop(old.recording, None):
-            ids[each] = old.recording
+        if each not in ids and old.recording in others:
+            ids[each] = others.pop(old.recording).recording
     taken, current = {entry.recording for entry in known}, []
     for each in found:
-        if entry := by_source.get(str(each.path)):
+        if same := by_source.get(str(each.path)):
             rebuilt = {"relative": each.relative, "signature": signatures[each]} if each in signatures else {}
-            current.append(replace(entry, present=True, **rebuilt))  # type: ignore[arg-type]
+            current.append(replace(same, present=True, **rebuilt))  # type: ignore[arg-type]
             continue
         recording = ids.get(each) or next(
             name for n in count() if (name := recording_id(each.relative, n)) not in taken

@@ -84,7 +84,7 @@ def read_label_file(path: Path, encoding: str) -> dict[str, Listing]:
     if path.suffix.lower() == ".seizures":
         return {"": _wfdb(path, raw)}
     text = "" if raw.startswith(b"PK") else decode_text(raw, encoding)
-    if path.suffix.lower() in TUSZ_SUFFIXES:
+    if path.suffix.lower().startswith(".tse"):
         return {"": _tusz(path, text)}
     if re.search(r"(?im)(^|\r)\s*file name\s*:", text):
         return _summary(path, text)
@@ -100,6 +100,8 @@ def _table(table: UserTable) -> dict[str, Listing]:
     listings: dict[str, Listing] = {} if "file" in table.places else {"": Listing()}
     for row, name in enumerate(_file_names(columns["file"], columns["patient"])):
         cells = {column: values[row] for column, values in columns.items()}
+        if plain(table.rows[row][1][0]) in ("total", "totals", "sum"):
+            continue
         try:
             if "file" in table.places and not name:
                 raise ValueError("it names no file")
@@ -195,20 +197,16 @@ def _after(text: str, start: str) -> Time:
 
 def _tusz(path: Path, text: str) -> Listing:
     """The Temple corpus gives each stretch a start, a stop and a code. Every kind of seizure ends in "sz"."""
-    listing, has_rows = Listing(), False
+    marks, has_rows = [], False
     for number, line in enumerate(text.splitlines(), 1):
-        if stated := re.match(r"(?i)\W*#\s*duration\s*=\s*(\d+\.?\d*)", line):
-            listing.recorded_s = float(stated[1])
-        if row := re.search(
-            r"(?i)(?:^|[\s,;])(\d+\.?\d*)[\s,;]+(\d+\.?\d*)[\s,;]+([a-z]{3,4})\b", line.replace('"', "")
-        ):
+        if row := re.match(r"(?i)\s*(\d+\.?\d*)\s+(\d+\.?\d*)\s+(?:(seiz|[a-z]{2}sz)|bckg|null|artf)\b", line):
             has_rows = True
-            listing.marks += [Mark(float(row[1]), float(row[2]))] * bool(re.fullmatch(r"(?i)seiz|\w+sz", row[3]))
-        elif line.strip(" \t,;") and not re.match(r"(?i)\W*(#|version\b|channel\b)", line):
+            marks += [Mark(float(row[1]), float(row[2]))] * bool(row[3])
+        elif line.strip() and not re.match(r"(?i)\W*(#|version\b)", line):
             raise InputError(path, f"line {number} is no start, stop and label")
     if not has_rows:
         raise InputError(path, "it labels no stretch, not even as background")
-    return listing
+    return Listing(marks)
 
 
 def _wfdb(path: Path, raw: bytes) -> Listing:

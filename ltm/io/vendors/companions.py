@@ -70,7 +70,9 @@ def companions(path: Path) -> list[Path]:
 
 def named_in_header(header: Path, key: str) -> Path | None:
     """The file beside the header that a line "key=name" names; or, after a renaming, the header's namesake."""
-    found = re.search(rf"(?im)^{key}\s*=(.+)$", decode_text(first_bytes(header, _HEADER_BYTES), "cp1252"))
+    found = re.search(
+        rf"(?im)^{key}\s*=(.+)$", decode_text(first_bytes(header, _HEADER_BYTES), "cp1252").replace("\r", "\n")
+    )
     if not found or not found[1].strip() or "\0" in found[1]:
         return None
     named = header.parent / PureWindowsPath(found[1].strip()).name
@@ -93,7 +95,7 @@ def is_nihon_kohden(path: Path) -> bool:
 
 def is_persyst_recording(path: Path) -> bool:
     """Persyst also leaves a .lay file, with only its notes, beside each EDF or other file that it has opened."""
-    return not re.search(rb"(?im)^FileType\s*=(?!\s*Interleaved)", first_bytes(path, _HEADER_BYTES))
+    return not re.search(rb"(?im)(^|\r)FileType\s*=(?!\s*Interleaved)", first_bytes(path, _HEADER_BYTES))
 
 
 def _fif_parts(first: Path) -> list[Path]:

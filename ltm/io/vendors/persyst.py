@@ -25,8 +25,10 @@ def open_persyst(path: Path, options: ReadOptions) -> InterleavedSource:
     if not is_persyst_recording(path):
         raise InputError(path, "it holds Persyst's notes on another file, and no samples; name that file")
     text, samples = decode_text(read_small_file(path), options.encoding), named_in_header(path, "File")
-    if not samples or not samples.is_file():
-        raise InputError(path, f"a file that belongs to it is missing: {samples.name if samples else 'it names none'}")
+    if not samples:
+        raise InputError(path, "it is no Persyst header, or is cut: it has no line File=")
+    if not samples.is_file():
+        raise InputError(path, f"a file that belongs to it is missing: {samples.name}")
     facts = {key.casefold(): value for name in ("FileInfo", "Patient") for key, value in _pairs(text, name)}
     try:
         rate_hz, gain = exact_rate(path, _number(facts["samplingrate"])), _number(facts["calibration"])

@@ -53,6 +53,7 @@ class RecordingPage(Page):
         modes = {
             "trends": self.trends_on_show,
             "days": self.trends_on_show and self.side_panel.has_days,
+            "findings": any(item.is_finding for item in review.items),
             "unscreened": not rule,
             "by-threshold": rule and rule.threshold is not None,
             "on-trial": review.is_on_trial,
