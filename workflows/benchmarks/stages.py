@@ -32,7 +32,7 @@ def stages(work: Path) -> None:
 def _spent(work: Path) -> Counter:
     """Each function's own time, less that of the timed functions that it calls."""
     import ltm
-    from ltm.features import indices, spectral
+    from ltm.features import indices, patterns, spectral
     from ltm.io.edf.reader import EdfSource
     from ltm.screening import extract, score
     from ltm.signals import eeg
@@ -60,6 +60,8 @@ def _spent(work: Path) -> Counter:
         (eeg.EegReader, "conditioned", "montage and filters"),
         (spectral.SpectralFeatures, "extract", "spectral features"),
         (indices._SlidingIndex, "extract", "covariance and morphology"),
+        (patterns.PatternFeatures, "extract", "patterns"),
+        (score, "_patterns", "patterns"),
         (score.Scoring, "score", "backgrounds and scores"),
         (score, "_detect", "events"),
         (figures, "figures_of", "the report's figures"),
@@ -76,7 +78,8 @@ def _spent(work: Path) -> Counter:
 
 
 def _floors(work: Path) -> dict[str, float]:
-    from ltm.detectors.combined.model import SHIPPED, WINDOWS, CombinedModel
+    from ltm.detectors.combined.inputs import WINDOWS
+    from ltm.detectors.combined.model import SHIPPED, CombinedModel
     from ltm.kernels import filters, lanes, sliding, spectra
     from ltm.kernels.network import two_layers
     from ltm.store.arrays import _CODEC
