@@ -23,6 +23,7 @@ from ltm.settings import check_choice
 from ltm.signals.eeg import Eeg, EegReader
 from ltm.signals.montage import choose_montage
 from ltm.signals.sampled import Sampled
+from ltm.store.decision import MEDICATION
 from ltm.store.windows import BLOCK_S
 from ltm.views import elements
 from ltm.views.peaks import peaks
@@ -70,11 +71,12 @@ def timeline(
 
 
 def burden(results: Results, recording: str | None = None) -> hv.Overlay:
-    """Minutes of detected seizure in each clock hour. Time that was not analysed is hatched."""
+    """Minutes of detected seizure in each clock hour, with a line at each medication. Time not analysed is hatched."""
     outcome, _ = find_recording(results, recording)
     record = outcome.record
     hours = by_period(outcome.detected_spans, record.analysed, record.span_s, record.start)
-    return elements.burden(hours, record.span_s, _missing(record.span_s, record.analysed))
+    medications = [(mark.onset_s, mark.note) for mark in outcome.marks(MEDICATION)]
+    return elements.burden(hours, record.span_s, _missing(record.span_s, record.analysed), medications)
 
 
 def eeg(source: Source, start_s: float = 0, stop_s: float | None = None, *, recording: str | None = None) -> hv.Overlay:

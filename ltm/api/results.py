@@ -106,6 +106,22 @@ class Results:
 
         return features_dataset(find_recording(self, recording)[1], name)
 
+    def patient_report(
+        self, patient: str, output: PathLike, *, timeline: int | None = None, events: Sequence[str] = ()
+    ) -> Path:
+        """As `ltm report`: one patient's stay, as a page to print."""
+        from ltm.store.files import write_atomically
+        from ltm.store.results import ResultsFolder
+        from ltm.views.report.patient import patient_report
+
+        results, path = ResultsFolder.open(self.path), Path(output)
+        if path.suffix.lower() not in (".html", ".htm") or path.resolve() == self.report.resolve():
+            raise UsageError(f"{path}: give the report a name of its own that ends in .html")
+        page = patient_report(results, patient, timeline, [events] if isinstance(events, str) else events)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, page.encode("utf-8", "backslashreplace"), durable=True)
+        return path
+
     def export(
         self,
         output: PathLike,

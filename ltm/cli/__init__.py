@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from ltm._version import __version__
-from ltm.cli import demo, detect, evaluate, export, forget, info, review, screen, status, train
+from ltm.cli import demo, detect, evaluate, export, forget, info, report, review, screen, status, train
 from ltm.cli.options import Parser, printable
 from ltm.errors import LtmError, UsageError
 
@@ -19,6 +19,7 @@ _IN_WORKING_ORDER = (
     status.add_status,
     forget.add_forget,
     review.add_review,
+    report.add_report,
     evaluate.add_evaluate,
     train.add_train,
     export.add_export,

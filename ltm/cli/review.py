@@ -15,6 +15,9 @@ def add_review(commands: Any) -> None:
     parser.add_argument("--port", type=int, metavar="N", help="default: the first free one from 5006")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     parser.add_argument("--reviewer", metavar="NAME", help="who signs the decisions (default: your account)")
+    parser.add_argument(
+        "--settings", type=Path, metavar="FILE", help="TOML, with the site's montages and seizure types"
+    )
     add = parser.add_argument_group("beyond this machine").add_argument
     add("--address", default="127.0.0.1", metavar="HOST", help="where to listen; any but loopback needs --users")
     add("--users", type=Path, metavar="FILE", help="a JSON file of names and passwords; readers then log in")
@@ -33,5 +36,6 @@ def _review(arguments: argparse.Namespace) -> int:
         if not arguments.no_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
-    serve(results, on_ready, arguments.port, arguments.address, arguments.origin, arguments.users, arguments.reviewer)
+    where = arguments.port, arguments.address, arguments.origin
+    serve(results, on_ready, *where, arguments.users, arguments.reviewer, arguments.settings)
     return 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ltm import spans
 from ltm.spans import Span
-from ltm.store.decisions import Decision
+from ltm.store.decision import Decision
 
 
 def decision_on(event: Span, decisions: Sequence[Decision]) -> Decision | None:

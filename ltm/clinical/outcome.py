@@ -2,15 +2,21 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 
 from ltm import spans
+from ltm.clinical.applied_rule import AppliedRule
 from ltm.clinical.burden import Burden, burden
-from ltm.clinical.decided import confirmed_spans, decision_on
+from ltm.clinical.decided import confirmed_spans, decision_on, decisions_on
 from ltm.clinical.findings import FINDINGS, RHYTHMIC_OR_PERIODIC, findings_of
+from ltm.clinical.progress import COMPLETE, IN_PROGRESS, NOT_STARTED, Progress, signed_state
 from ltm.events import POSSIBLE_SEIZURE, SEIZURE, Event
 from ltm.spans import Span
-from ltm.store.decisions import Decision, latest_rows, standing
+from ltm.store.decision import APPLIED_RULE, MEDICATION, READ, SEEN, Decision, latest_rows, standing
 from ltm.store.results import Entry, Record
+
+_SHARED = (MEDICATION, APPLIED_RULE)
+_by_id = attrgetter("id")
 
 
 @dataclass(frozen=True)
@@ -19,15 +25,63 @@ class Outcome:
     record: Record
     history: list[Decision] = field(default_factory=list)
     shared_warnings: tuple[str, ...] = ()  # those that come from the patient's other files or covariates
+    blind_reader: str = ""  # then it holds that reader's second reading, in place of the main one
 
     @cached_property
     def decisions(self) -> list[Decision]:
         """Those in force on seizures."""
-        return [each for each in standing(self.history, self.record.fingerprint) if each.kind == SEIZURE]
+        return [each for each in self._standing if each.kind == SEIZURE]
 
     @cached_property
     def finding_decisions(self) -> list[Decision]:
-        return [each for each in standing(self.history, self.record.fingerprint) if each.kind != SEIZURE]
+        return [each for each in self._standing if each.kind in FINDINGS]
+
+    def marks(self, kind: str) -> list[Decision]:
+        return [each for each in self._standing if each.kind == kind and each.verdict]
+
+    @cached_property
+    def _standing(self) -> list[Decision]:
+        """A medication and an applied rule are facts, which every reading shares."""
+        rows = standing(self.history, self.record.fingerprint)
+        return [each for each in rows if each.blind_reader == self.blind_reader or each.kind in _SHARED]
+
+    @cached_property
+    def second_readers(self) -> list[str]:
+        rows = [] if self.blind_reader else standing(self.history, self.record.fingerprint)
+        return sorted({each.reviewer for each in rows if each.blind and each.verdict and each.kind != SEEN})
+
+    @cached_property
+    def seen(self) -> list[Span]:
+        """The time whose EEG has been on screen."""
+        return spans.union(each.span for each in self.marks(SEEN))
+
+    @cached_property
+    def signatures(self) -> list[Decision]:
+        """The marks "read" that hold for the study as it now stands."""
+        marks = self.marks(READ) if self.record.recorded and not self.to_review else []
+        state = signed_state(self.decisions + self.finding_decisions) if marks else ""
+        return [each for each in marks if each.detail == state and each.duration_s >= self.record.span_s - 1e-3]
+
+    @cached_property
+    def progress(self) -> Progress:
+        acts = [each for each in self._standing if each.kind not in (SEEN, *_SHARED)]
+        return Progress(
+            COMPLETE if self.signatures else IN_PROGRESS if acts else NOT_STARTED,
+            len(self.events) + len(self.findings),
+            self.to_review,
+            sum(each.verdict == "unsure" for each in self.decisions),
+            tuple(dict.fromkeys(each.reviewer for each in self.signatures or acts)),
+        )
+
+    @cached_property
+    def applied_rules(self) -> dict[str, tuple[Decision, AppliedRule]]:
+        """By detector, where a reader's rule stands in place of the screening's."""
+        rows = [(row, AppliedRule.from_text(row.detail)) for row in sorted(self.marks(APPLIED_RULE), key=_by_id)]
+        return {
+            detector: (row, change)
+            for detector, (row, change) in {change.detector: (row, change) for row, change in rows}.items()
+            if (found := self.record.detections.get(detector)) and found.rule == change.applied != change.screened
+        }
 
     @cached_property
     def findings(self) -> list[Event]:
@@ -78,13 +132,14 @@ class Outcome:
 
     @cached_property
     def confirmed(self) -> Burden | None:
-        """None until a reader has decided something."""
-        reviewed = any(decision.verdict for decision in self.decisions)
+        """None until a reader has decided on a seizure, or marked the study as read."""
+        reviewed = any(decision.verdict for decision in self.decisions) or (self.signatures and self.record.primary)
         return burden(self.confirmed_spans, self.record.analysed) if reviewed else None
 
     @cached_property
     def to_review(self) -> int:
-        return sum(not self.verdict(event) for event in (*self.events, *self.findings))
+        verdicts = [each and each.verdict for each in decisions_on(self.detected_spans, self.decisions)]
+        return sum(not verdict for verdict in (*verdicts, *map(self.verdict, self.findings)))
 
     @cached_property
     def analysed_s(self) -> float:
@@ -93,9 +148,12 @@ class Outcome:
     @cached_property
     def warnings(self) -> list[str]:
         outdated = self.record.fingerprint and any(
-            d.fingerprint != self.record.fingerprint for d in latest_rows(self.history)
+            d.fingerprint != self.record.fingerprint
+            for d in latest_rows(self.history)
+            if d.kind not in (SEEN, APPLIED_RULE)
         )
         own = {"source_missing": not self.entry.present, "decisions_not_applied": outdated}
+        own["rule_changed"] = self.applied_rules
         possible = [each.kind for each in self.findings if each.kind == POSSIBLE_SEIZURE]
         codes = [
             *possible,

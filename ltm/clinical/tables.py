@@ -4,16 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ltm.clinical.burden import Burden, by_period
+from ltm.clinical.burden import HOUR_S, Burden
 from ltm.clinical.decided import decision_on
 from ltm.clinical.outcome import Outcome
-from ltm.store.decisions import latest_rows
+from ltm.clinical.progress import Progress
+from ltm.clinical.timeline import Stay
 
 BURDEN_COLUMNS = {
     "seizures": int, "seizure_s": float, "longest_s": float, "seizure_min_per_24h": float, "peak_hour_share": float,
     "status_criteria": bool, "brief_events": int, "brief_s": float,
 }  # fmt: skip
 CONFIRMED_COLUMNS = {"confirmed_seizures": int, "confirmed_seizure_s": float, "confirmed_status_criteria": bool}
+REVIEW_COLUMNS = {"review": str, "read_by": str, "confirmed_brief_events": int, "unsure": int}
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,21 @@ def burden_cells(detected: Burden | None, confirmed: Burden | None) -> dict[str,
     return cells | {name: getattr(confirmed, name.removeprefix("confirmed_"), None) for name in CONFIRMED_COLUMNS}
 
 
+def review_cells(progress: Progress, confirmed: Burden | None) -> dict[str, Any]:
+    return {
+        "review": progress.review,
+        "read_by": ";".join(progress.read_by),
+        "confirmed_brief_events": confirmed.brief_events if confirmed else None,
+        "unsure": progress.unsure if confirmed else None,
+    }
+
+
 def recordings_table(outcomes: Sequence[Outcome]) -> Table:
     columns = {
         **dict.fromkeys(("recording", "patient", "source", "status", "reason", "warning"), str),
         "duration_s": float, "analysed_s": float, "events": int, "to_review": int, **BURDEN_COLUMNS,
         **CONFIRMED_COLUMNS, "start": str, "span_s": float, "detector": str, "alpha": float, "channels": str,
-        "patient_from": str, "notes": str, "findings": int,
+        "patient_from": str, "notes": str, "findings": int, **REVIEW_COLUMNS, "rule_changed": str,
     }  # fmt: skip
     return Table(columns, [_recording_row(outcome) for outcome in outcomes])
 
@@ -60,6 +71,8 @@ def _recording_row(outcome: Outcome) -> dict[str, Any]:
         "patient_from": entry.patient_from,
         "notes": "; ".join(record.notes),
         "findings": len(outcome.findings) if outcome.has_patterns else None,
+        **review_cells(outcome.progress, outcome.confirmed),
+        "rule_changed": "; ".join(f"{change} (by {row.reviewer})" for row, change in outcome.applied_rules.values()),
     }
 
 
@@ -113,46 +126,22 @@ def hourly_table(outcomes: Sequence[Outcome]) -> Table:
     """Burden in each clock hour of each recording."""
     columns = {
         "recording": str, "hour": str, "start_s": float, "analysed_s": float, "seizures": int, "seizure_min": float,
-        "confirmed_seizure_min": float,
-    }  # fmt: skip
-    rows = []
-    for outcome in outcomes:
-        record = outcome.record
-        timeline = record.analysed, record.span_s, record.start
-        detected = by_period(outcome.detected_spans, *timeline)
-        confirmed = by_period(outcome.confirmed_spans, *timeline) if outcome.confirmed else None
-        rows += [
-            {
-                "recording": outcome.entry.recording,
-                "hour": record.clock_text(hour.start_s + 1e-3),
-                "start_s": hour.start_s,
-                "analysed_s": hour.analysed_s,
-                "seizures": hour.seizures,
-                "seizure_min": minutes(hour.seizure_s),
-                "confirmed_seizure_min": minutes(confirmed[place].seizure_s) if confirmed else None,
-            }
-            for place, hour in enumerate(detected)
-        ]
-    return Table(columns, rows)
-
-
-def decisions_table(outcomes: Sequence[Outcome]) -> Table:
-    """The decisions that stand, including those on samples that have since changed."""
-    columns = {
-        "recording": str, "onset_s": float, "duration_s": float, "clock_time": str, "decision": str, "note": str,
-        "added": bool, "applied": bool, "reviewer": str, "made_at": str, "kind": str,
+        "confirmed_seizure_min": float, "to_review": int,
     }  # fmt: skip
     rows = [
-        vars(decision) | {
-            "clock_time": outcome.record.clock_text(decision.onset_s),
-            "decision": decision.verdict,
-            "added": decision.detected_span is None,
-            "applied": decision.fingerprint == outcome.record.fingerprint,
+        {
+            "recording": outcome.entry.recording,
+            "hour": outcome.record.clock_text(hour.start_s + 1e-3),
+            "start_s": hour.start_s,
+            "analysed_s": hour.analysed_s,
+            "seizures": hour.seizures,
+            "seizure_min": minutes(hour.seizure_s),
+            "confirmed_seizure_min": minutes(reviewed.confirmed_s),
+            "to_review": reviewed.to_review if hour.analysed_s else None,
         }
         for outcome in outcomes
-        for decision in sorted(latest_rows(outcome.history), key=lambda each: each.span)
-        if not decision.is_blank
-    ]  # fmt: skip
+        for hour, reviewed in Stay([(outcome, 0.0)]).periods(HOUR_S)
+    ]
     return Table(columns, rows)
 
 

@@ -26,6 +26,8 @@ WARNINGS = {
     "changed_while_read": "The file changed while it was read. The next run screens it again.",
     "source_missing": "The file is no longer where it was. Its results and decisions are kept.",
     "decisions_not_applied": "The samples changed after a review. Its decisions are on record, but not applied.",
+    "rule_changed": "A reader applied another threshold, smoothing or least duration than it was screened with. "
+    "Events may have gone.",
     "patient_overlap": "Files of this patient overlap in time with different signals, so they are probably of "
     "different people. They were not joined.",
 }

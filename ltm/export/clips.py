@@ -24,7 +24,17 @@ from ltm.signals.physical import choose_rate, physical
 
 _BLOCK_VALUES = 2**22
 _CLIP_COLUMNS = ("clip", "recording", "clip_start_s", "onset_s", "duration_s", "decision")
-_RECORDING_COLUMNS = ("recording", "status", "warning", "duration_s", "analysed_s", "events", "to_review", "clips")
+_RECORDING_COLUMNS = (
+    "recording",
+    "status",
+    "warning",
+    "duration_s",
+    "analysed_s",
+    "events",
+    "to_review",
+    "clips",
+    "review",
+)
 
 
 def write_clips(contents: Contents, folder: Path, confirmed: bool, margin_s: float) -> None:
@@ -37,6 +47,7 @@ def write_clips(contents: Contents, folder: Path, confirmed: bool, margin_s: flo
         except InputError as error:
             contents.fail(outcome, f"clips are missing: {error}")
         screened = outcome.record.primary is not None
+        is_known = screened and (not confirmed or outcome.progress.is_complete)
         recordings.append(
             {
                 "recording": outcome.entry.recording,
@@ -46,7 +57,8 @@ def write_clips(contents: Contents, folder: Path, confirmed: bool, margin_s: flo
                 "analysed_s": outcome.analysed_s,
                 "events": len(outcome.events) if screened else None,
                 "to_review": outcome.to_review if screened else None,
-                "clips": len(clips) - before if screened or found else None,
+                "clips": len(clips) - before if is_known or found else None,
+                "review": outcome.progress.review,
             }
         )
     (folder / "clips.csv").write_bytes(csv_bytes(_CLIP_COLUMNS, clips))

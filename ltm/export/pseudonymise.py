@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ltm.clinical.items import CLINICAL_SIGNS, ILAE_2017, SIDES
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import Patient, Stay
 from ltm.events import Event
@@ -19,7 +20,7 @@ from ltm.export.safe_labels import known_labels, safe_labels, safe_signals
 from ltm.recording import SIMULATED, RecordingInfo, Source
 from ltm.results.overview import Overview
 from ltm.settings import check_choice
-from ltm.store.decisions import Decision
+from ltm.store.decision import APPLIED_RULE, READ, Decision
 from ltm.store.results import WAITING, Detection, Entry, Record
 
 PLACEHOLDER_DATE = date(1985, 1, 1)
@@ -136,8 +137,18 @@ class Pseudonymiser:
             kind=decision.kind,
             detected_onset_s=decision.detected_onset_s,
             detected_duration_s=decision.detected_duration_s,
-            reviewer="reader " + self.key.code("reviewer", decision.reviewer)[:6],
+            reviewer=self._reader(decision.reviewer),
+            side=_listed(decision.side, SIDES),
+            seizure_type=_listed(decision.seizure_type, ILAE_2017),
+            clinical_signs=_listed(decision.clinical_signs, CLINICAL_SIGNS),
+            in_report=decision.in_report,
+            changed_by=decision.changed_by and self._reader(decision.changed_by),
+            blind=decision.blind,
+            detail=decision.detail if decision.kind in (READ, APPLIED_RULE) else "",  # a digest, or numbers
         )
+
+    def _reader(self, name: str) -> str:
+        return "reader " + self.key.code("reviewer", name)[:6]
 
     def _fingerprint(self, fingerprint: str) -> str:
         return fingerprint and self.key.code("samples", fingerprint)
@@ -197,6 +208,11 @@ def _mostly_constant(source: Source) -> set[int]:
 def _event(event: Event, renamed: dict[str, str]) -> Event:
     numbers = {name: value for name, value in vars(event).items() if isinstance(value, int | float)}
     return Event(**numbers, channels=tuple(renamed[name] for name in event.channels), side=event.side, kind=event.kind)  # type: ignore[arg-type]
+
+
+def _listed(text: str, known: Sequence[str]) -> str:
+    """A site's own word may be anything."""
+    return text if text in ("", *known) else "withheld"
 
 
 def _by_source(outcome: Outcome) -> str:

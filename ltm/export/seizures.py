@@ -15,6 +15,11 @@ class Seizure:
     duration_s: float
     verdict: str  # confirmed, unsure, or blank
     event: Event | None  # None where a reader added it
+    reader_side: str = ""
+
+    @property
+    def side(self) -> str:
+        return self.reader_side or (self.event.side if self.event else "")
 
     @property
     def span(self) -> Span:
@@ -36,7 +41,7 @@ def seizures_of(outcome: Outcome, confirmed: bool = False) -> list[Seizure]:
             found.append(Seizure(event.onset_s, event.duration_s, "", event))
     kept = ("confirmed",) if confirmed else ("confirmed", "unsure")
     found += [
-        Seizure(decision.onset_s, decision.duration_s, decision.verdict, spoken_for.get(decision.mark))
+        Seizure(decision.onset_s, decision.duration_s, decision.verdict, spoken_for.get(decision.mark), decision.side)
         for decision in outcome.decisions
         if decision.verdict in kept
     ]

@@ -14,7 +14,7 @@ from ltm.io.tables.csv_writer import csv_bytes
 from ltm.io.tables.workbook_writer import workbook_bytes
 from ltm.results.overview import Overview
 
-_TIME_COLUMNS = ("start", "clock_time", "hour", "date", "made_at")
+_TIME_COLUMNS = ("start", "clock_time", "hour", "date", "made_at", "changed_at")
 
 
 def write_workbook(overview: Overview, path: Path, confirmed: bool) -> None:
@@ -45,6 +45,7 @@ def _tables(overview: Overview, confirmed: bool) -> dict[str, Table]:
         "patients": cohort["patients"],
         "patient_days": cohort["patient_days"],
         "findings": findings,
+        **{name: own[name] for name in ("review_marks", "second_readings") if own[name].rows},
     }
     return {name: Table(table.columns, list(map(_with_real_times, table.rows))) for name, table in tables.items()}
 
@@ -62,6 +63,7 @@ def _confirmed_rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
             "clock_time": outcome.record.clock_text(seizure.onset_s),
             "brief": seizure.duration_s < SEIZURE_S,
             "decision": seizure.verdict,
+            "side": seizure.side,
         }
 
 

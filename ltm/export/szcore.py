@@ -15,6 +15,7 @@ from ltm.export.seizures import not_analysed, seizures_of
 from ltm.io import bids
 from ltm.io.tables.csv_writer import as_text, csv_bytes
 from ltm.results.overview import Overview
+from ltm.spans import Span
 from ltm.store.layout import digest
 
 COLUMNS = {
@@ -24,7 +25,7 @@ COLUMNS = {
     "confidence": "Not given: scores are not probabilities.",
     "channels": "The channels that lead at the onset.",
     "dateTime": "The start of the recording, in local time.",
-    "recordingDuration": "Seconds from the first sample to the last. not_analysed.csv lists what was not screened.",
+    "recordingDuration": "Seconds from the first sample to the last. not_analysed.csv lists what is not known.",
 }
 _SUMMARY = ("recording", "patient", "source", "status", "reason", "warning", "span_s", "analysed_s", "to_review")
 
@@ -33,9 +34,23 @@ def why_no_table(outcome: Outcome, confirmed: bool) -> str:
     """Blank where a table would be true. One with no seizure in it says that there was none."""
     if outcome.record.primary is None:
         return f"not screened: {outcome.record.reason}"
-    if confirmed and not seizures_of(outcome, confirmed=True) and seizures_of(outcome):
-        return "none of its events is confirmed, and some are undecided"
+    if confirmed and not seizures_of(outcome, confirmed=True):
+        if not outcome.progress.is_complete:
+            return "no seizure is confirmed, and it is not marked as read"
+        if outcome.progress.unsure:
+            return "no seizure is confirmed, and some events are unsure"
     return ""
+
+
+def _unknown(outcome: Outcome, confirmed: bool) -> list[tuple[Span, str]]:
+    """The time that a table must not be taken to call background, and why."""
+    unknown = [(span, "not analysed") for span in not_analysed(outcome)]
+    if confirmed and outcome.progress.is_complete:
+        unknown += [(each.span, "unsure") for each in seizures_of(outcome) if each.verdict == "unsure"]
+    elif confirmed:
+        decided = spans.union(each.span for each in outcome.decisions if each.verdict in ("confirmed", "rejected"))
+        unknown += [(span, "not read") for span in spans.subtract(outcome.record.analysed, decided)]
+    return sorted(unknown)
 
 
 def events_tsv(outcome: Outcome, confirmed: bool = False) -> bytes:
@@ -63,8 +78,8 @@ def write_bids(overview: Overview, folder: Path, confirmed: bool) -> None:
         place = {"events_file": "" if left_out else path, "left_out": left_out}
         summary.append(recordings_table([outcome]).rows[0] | place)
         unknown += [
-            place | {"recording": outcome.entry.recording, "onset_s": start, "duration_s": stop - start}
-            for start, stop in not_analysed(outcome)
+            place | {"recording": outcome.entry.recording, "onset_s": start, "duration_s": stop - start, "why": why}
+            for (start, stop), why in _unknown(outcome, confirmed)
         ]
     description = {
         "Name": "Confirmed seizures" if confirmed else "Seizure candidates",
@@ -75,8 +90,8 @@ def write_bids(overview: Overview, folder: Path, confirmed: bool) -> None:
     files = {
         bids.DESCRIPTION: json.dumps(description, indent=1).encode(),
         "events.json": json.dumps({name: {"Description": text} for name, text in COLUMNS.items()}, indent=1).encode(),
-        "recordings.csv": csv_bytes([*_SUMMARY, "events_file", "left_out"], summary),
-        "not_analysed.csv": csv_bytes(["recording", "events_file", "onset_s", "duration_s"], unknown),
+        "recordings.csv": csv_bytes([*_SUMMARY, "events_file", "left_out", "review", "read_by"], summary),
+        "not_analysed.csv": csv_bytes(["recording", "events_file", "onset_s", "duration_s", "why"], unknown),
         ".bidsignore": b"*.csv\n",
     }
     for name, content in files.items():

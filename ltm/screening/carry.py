@@ -15,7 +15,8 @@ from ltm.errors import InputError
 from ltm.recording import RecordingInfo, Source
 from ltm.results.recording import StoredRecording
 from ltm.store import layout
-from ltm.store.decisions import Decision, DecisionLog, latest_rows
+from ltm.store.decision import Decision, latest_rows
+from ltm.store.decisions import DecisionLog
 from ltm.store.files import read_json, write_json
 from ltm.store.results import Entry, Record, ResultsFolder
 from ltm.store.signals import SignalStore, fingerprint_of
@@ -99,11 +100,8 @@ def _adopt(rows: Sequence[Decision], stored: StoredRecording, decisions: Decisio
     """A decision that the recording has of its own on the same event stands."""
     recording, fingerprint = stored.entry.recording, stored.record.fingerprint
     own = [each for each in latest_rows(decisions.history(recording)) if each.fingerprint == fingerprint]
-    marks, events = (
-        {each.mark for each in own},
-        {(d.kind, d.detected_span) for d in own if d.detected_span and not d.is_blank},
-    )
-    new = [each for each in rows if each.mark not in marks and (each.kind, each.detected_span) not in events]
+    marks, events = {each.mark for each in own}, {d.subject for d in own if d.detected_span and not d.is_blank}
+    new = [each for each in rows if each.mark not in marks and each.subject not in events]
     if new:
         decisions.adopt([replace(each, recording=recording, fingerprint=fingerprint) for each in new])
 

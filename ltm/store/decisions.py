@@ -3,68 +3,35 @@
 import logging
 import sqlite3
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from ltm.errors import InputError, LtmError, UsageError
-from ltm.events import SEIZURE
-from ltm.spans import Span
 from ltm.store.backup import back_up, backed_up, last_backed_up
+from ltm.store.decision import VERDICTS, Decision, standing
 from ltm.store.layout import DECISIONS, DECISIONS_BACKUP, DECISIONS_TABLE, DECISIONS_VERSION
 from ltm.store.migrations import from_stored, upgrade_log
 from ltm.store.sharing import open_to_folder
-
-VERDICTS = ("confirmed", "rejected", "unsure", "")  # blank: a note alone, or a decision taken back
 
 
 class Conflict(LtmError):
     """Someone else decided on the same stretch since this reader last looked."""
 
     @classmethod
-    def by(cls, rival: "Decision | None") -> "Conflict":
+    def by(cls, rival: Decision | None) -> "Conflict":
         if rival is None or rival.is_blank:
             return cls("another reader has just taken back the decision on this stretch")
+        if rival.changed_by:
+            return cls(f"{rival.changed_by} changed this stretch at {rival.changed_at}")
         return cls(f"{rival.reviewer} marked this stretch {rival.verdict or 'open'} at {rival.made_at}")
 
 
 class _Damaged(InputError):
     pass
-
-
-@dataclass(frozen=True)
-class Decision:
-    """A reader's word on a stretch of time. The latest row of each `mark` is the one that stands."""
-
-    id: int = 0  # 0 until it is on disk
-    mark: str = ""
-    recording: str = ""
-    fingerprint: str = ""  # of the samples that the reader saw
-    onset_s: float = 0.0
-    duration_s: float = 0.0
-    verdict: str = ""
-    note: str = ""
-    detected_onset_s: float | None = None  # the event as it was shown, before its edges were moved; None if added
-    detected_duration_s: float | None = None
-    reviewer: str = ""
-    made_at: str = ""
-    kind: str = SEIZURE  # what it is about; any other kind is no burden, and speaks for no seizure event
-
-    @property
-    def span(self) -> Span:
-        return self.onset_s, self.onset_s + self.duration_s
-
-    @property
-    def detected_span(self) -> Span | None:
-        if self.detected_onset_s is None or self.detected_duration_s is None:
-            return None
-        return self.detected_onset_s, self.detected_onset_s + self.detected_duration_s
-
-    @property
-    def is_blank(self) -> bool:
-        return not self.verdict and not self.note and self.detected_span in (None, self.span)
 
 
 @dataclass(frozen=True)
@@ -85,7 +52,8 @@ class DecisionLog:
         try:
             if self.path.exists():
                 with self._connection() as connection:
-                    rows, last = _rows(connection, recording), _last_id(connection)
+                    rows = _rows(connection, "recording = ?", recording) if recording else _rows(connection)
+                    last = _last_id(connection)
         except _Damaged:
             if not last_backed_up(self.backup):
                 raise
@@ -121,7 +89,7 @@ class DecisionLog:
     def _lost(self, last: int) -> list[Decision]:
         if last >= last_backed_up(self.backup):
             return []
-        return [from_stored(Decision, row) for id, row in sorted(backed_up(self.backup).items()) if id > last]
+        return [_from_row(row) for id, row in sorted(backed_up(self.backup).items()) if id > last]
 
     def standing(self, recording: str, fingerprint: str) -> list[Decision]:
         return standing(self.history(recording), fingerprint)
@@ -131,15 +99,21 @@ class DecisionLog:
 
         To change one, pass it back altered: its `id` says which version the reader saw.
         """
-        if decision.verdict not in VERDICTS or not decision.duration_s > 0:
+        return self.add_all([decision])[0]
+
+    def add_all(self, decisions: Sequence[Decision]) -> list[Decision]:
+        """All or none. A row with `changed_by` keeps the time of its verdict."""
+        if any(each.verdict not in VERDICTS or not each.duration_s > 0 for each in decisions):
             raise UsageError("a decision needs a known verdict and an end after its start")
-        made_at = datetime.now().astimezone().isoformat(timespec="seconds")
+        now, saved = datetime.now().astimezone().isoformat(timespec="seconds"), []
         with self._transaction() as connection:
-            if rival := _rival(decision, _rows(connection, decision.recording)):
-                raise Conflict.by(rival)
-            decision = replace(decision, mark=decision.mark or uuid.uuid4().hex, made_at=made_at)
-            decision = _insert(connection, decision)
-        return decision
+            for each in decisions:
+                if rival := _rival(each, connection):
+                    raise Conflict.by(rival)
+                made_at, changed_at = (each.made_at, now) if each.changed_by else (now, "")
+                stamped = replace(each, mark=each.mark or uuid.uuid4().hex, made_at=made_at, changed_at=changed_at)
+                saved.append(_insert(connection, stamped))
+        return saved
 
     def adopt(self, history: Sequence[Decision]) -> None:
         """Take over the rows of another log, all or none, with their own readers and times."""
@@ -167,7 +141,7 @@ class DecisionLog:
             connection.execute("COMMIT")
             connection.execute("BEGIN IMMEDIATE")  # so that the backup's rows stay in order
             open_to_folder(self.backup)
-            if rows := [vars(each) for each in _rows(connection, None, after=last_backed_up(self.backup))]:
+            if rows := [vars(each) for each in _rows(connection, "id > ?", last_backed_up(self.backup))]:
                 back_up(self.backup, rows)
                 open_to_folder(self.backup)
             connection.execute("COMMIT")
@@ -197,33 +171,20 @@ class DecisionLog:
             ) from error
 
 
-def latest_rows(history: Sequence[Decision]) -> list[Decision]:
-    """The last row of each decision in each recording, whichever samples it was made on."""
-    return list({(decision.recording, decision.mark): decision for decision in history}.values())
-
-
-def standing(history: Sequence[Decision], fingerprint: str) -> list[Decision]:
-    """The decisions in force on these samples, in order of time, from one recording's history."""
-    latest = {decision.mark: decision for decision in history if decision.fingerprint == fingerprint}
-    return sorted((decision for decision in latest.values() if not decision.is_blank), key=lambda d: d.span)
-
-
 def _insert(connection: sqlite3.Connection, decision: Decision, keep_id: bool = False) -> Decision:
     values = {name: value for name, value in vars(decision).items() if name != "id" or keep_id}
     statement = f"INSERT INTO decisions ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})"
     return replace(decision, id=connection.execute(statement, list(values.values())).lastrowid or 0)
 
 
-def _subject(decision: Decision) -> tuple[str, Span | None]:
-    return decision.kind, decision.detected_span
-
-
-def _rival(decision: Decision, history: list[Decision]) -> Decision | None:
+def _rival(decision: Decision, connection: sqlite3.Connection) -> Decision | None:
     if decision.mark:
-        latest = next((row for row in reversed(history) if row.mark == decision.mark), None)
-        return latest if latest and latest.id != decision.id else None
-    same_event = (row for row in standing(history, decision.fingerprint) if _subject(row) == _subject(decision))
-    return next(same_event, None) if decision.detected_span else None
+        rows = _rows(connection, "recording = ? AND mark = ?", decision.recording, decision.mark)
+        return rows[-1] if rows and rows[-1].id != decision.id else None
+    if not decision.detected_span:
+        return None
+    rows = _rows(connection, "recording = ? AND detected_onset_s = ?", decision.recording, decision.detected_onset_s)
+    return next((row for row in standing(rows, decision.fingerprint) if row.subject == decision.subject), None)
 
 
 def _has_table(connection: sqlite3.Connection) -> bool:
@@ -234,10 +195,13 @@ def _last_id(connection: sqlite3.Connection) -> int:
     return connection.execute("SELECT max(id) FROM decisions").fetchone()[0] or 0 if _has_table(connection) else 0
 
 
-def _rows(connection: sqlite3.Connection, recording: str | None, after: int = 0) -> list[Decision]:
+def _rows(connection: sqlite3.Connection, condition: str = "1", *values: object) -> list[Decision]:
     if not _has_table(connection):
         return []
-    where, values = ("AND recording = ?", (after, recording)) if recording else ("", (after,))
-    rows = connection.execute(f"SELECT * FROM decisions WHERE id > ? {where} ORDER BY id", values)
+    rows = connection.execute(f"SELECT * FROM decisions WHERE {condition} ORDER BY id", values)
     names = [column[0] for column in rows.description]
-    return [from_stored(Decision, dict(zip(names, row, strict=True))) for row in rows]
+    return [_from_row(dict(zip(names, row, strict=True))) for row in rows]
+
+
+def _from_row(row: Mapping[str, Any]) -> Decision:
+    return from_stored(Decision, row, blind=bool(row.get("blind")), in_report=bool(row.get("in_report")))

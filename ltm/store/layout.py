@@ -14,7 +14,7 @@ from ltm.recording import ReadOptions
 
 # Raise a version when an earlier release would misread what is written, and add the step to migrations.py.
 RESULTS_VERSION = 2
-DECISIONS_VERSION = 2
+DECISIONS_VERSION = 3
 STORE_VERSION = 1
 MODEL_VERSION = 1
 WEIGHTS_VERSION = 2

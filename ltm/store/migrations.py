@@ -4,6 +4,7 @@
 |---|---|---|
 | Results | 2 | Findings; arrays have coordinates; heart rate is a group of features |
 | Review log | 2 | Decisions have a kind |
+| Review log | 3 | A seizure's details; who changed a row; blind readings; marks that are no verdict |
 | Weights of `combined` | 2 | A second network; ltm/detectors/combined/version_1.py scores with those that lack it |
 """
 
@@ -32,6 +33,13 @@ _LOG_STEPS = {
         "CREATE INDEX IF NOT EXISTS by_recording ON decisions (recording)",
     ],
     2: [f"ALTER TABLE decisions ADD COLUMN kind TEXT NOT NULL DEFAULT '{SEIZURE}'"],
+    3: [
+        *(
+            f"ALTER TABLE decisions ADD COLUMN {name} TEXT NOT NULL DEFAULT ''"
+            for name in ("side", "seizure_type", "clinical_signs", "changed_by", "changed_at", "detail")
+        ),
+        *(f"ALTER TABLE decisions ADD COLUMN {name} INTEGER NOT NULL DEFAULT 0" for name in ("in_report", "blind")),
+    ],
 }
 
 _SPECTRAL_MEASURES = (

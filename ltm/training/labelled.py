@@ -123,8 +123,9 @@ def _from_results(
 ) -> Labelled:
     if outcome.record.status != "screened":
         raise NotScreenable(f"it was not screened: {outcome.record.reason}")
-    if not finder and not any(decision.verdict in ("confirmed", "rejected") for decision in outcome.decisions):
-        raise NotScreenable("none of its events has been confirmed or rejected")
+    is_decided = any(decision.verdict in ("confirmed", "rejected") for decision in outcome.decisions)
+    if not (finder or is_decided or outcome.progress.is_complete):
+        raise NotScreenable("none of its events has been confirmed or rejected, and it is not marked as read")
     stored = StoredRecording(results, outcome.entry, outcome.record)
     eeg = stored.eeg
     if settings.channels or settings.channel_map:

@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import CustomJSTickFormatter
+from bokeh.models import CustomJSTickFormatter, HoverTool
 
 from ltm.clinical.burden import HOUR_S, Period
 from ltm.features.topology import SCALES, Topology
@@ -40,14 +40,20 @@ def score(
     return hv.Overlay(layers).opts(**_WIDE)
 
 
-def burden(hours: Sequence[Period], span_s: float, missing: Sequence[Span]) -> hv.Overlay:
+def burden(
+    hours: Sequence[Period], span_s: float, missing: Sequence[Span], medications: Sequence[tuple[float, str]]
+) -> hv.Overlay:
     edges = np.clip([*(hour.start_s for hour in hours), hours[-1].start_s + HOUR_S], 0, span_s) if hours else [0]
     minutes = [np.nan if hour.seizure_s is None else hour.seizure_s / 60 for hour in hours]
     bars = hv.Histogram(
         (edges, minutes), kdims=TIME, vdims=hv.Dimension("burden", label="seizure per hour", unit="min")
     )
     most = max([1.0, *(each for each in minutes if each > 0)])
-    return (bars.opts(color=palette.VERDICTS[""], ylim=(0, 1.05 * most)) * _not_analysed(missing)).opts(**_WIDE)
+    layers = [bars.opts(color=palette.VERDICTS[""], ylim=(0, 1.05 * most)), _not_analysed(missing)]
+    if medications:
+        given = hv.Segments([(at, 0, at, most, text) for at, text in medications], [TIME, "burden", "x1", "y1"], "told")
+        layers.append(given.opts(color=palette.MEDICATION, line_width=2, tools=[HoverTool(tooltips="@told")]))
+    return hv.Overlay(layers).opts(**_WIDE)
 
 
 def traces(values: np.ndarray, start_s: float, names: Sequence[str], unit: str) -> hv.Overlay:

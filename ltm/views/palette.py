@@ -8,6 +8,7 @@ FINDINGS = {
     **dict.fromkeys(("lpd", "gpd", "lrda", "grda", "burst_suppression"), "#009e73"),
     "interference": "#33475b",
 }  # until they are decided; each kind has a labelled row of its own
+MEDICATION, SEEN = "#00664a", "#7f9bb8"
 SCORE, THRESHOLD = "#33475b", "#d55e00"
 NOT_ANALYSED = "#6b6b6b"  # always hatched
 HIT, MISS, ANNOTATION = "#009e73", "#d55e00", "#33475b"  # a miss is drawn hollow, too

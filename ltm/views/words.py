@@ -1,7 +1,16 @@
 """Times, durations and events, as people say them."""
 
+from collections.abc import Sequence
+
+from ltm.clinical.agreement import Comparison
+from ltm.clinical.burden import Burden
 from ltm.clinical.findings import FINDINGS, RHYTHMIC_OR_PERIODIC
+from ltm.clinical.items import Item
+from ltm.clinical.progress import Progress
+from ltm.clinical.timeline import Reviewed
 from ltm.events import SEIZURE, Event
+from ltm.spans import Span
+from ltm.store.decision import Decision
 from ltm.store.results import Record
 
 
@@ -32,9 +41,74 @@ def moment(record: Record, elapsed_s: float) -> str:
     return f"day {day}, {clock:%H:%M:%S}"
 
 
+def longest_stretches(record: Record, stretches: Sequence[Span], most: int = 6) -> str:
+    """When they were, leaving out those under a minute."""
+    longest = sorted((span for span in stretches if span[1] - span[0] >= 60), key=lambda span: span[0] - span[1])[:most]
+    named = [f"{duration(stop_s - start_s)} from {moment(record, start_s)}" for start_s, stop_s in sorted(longest)]
+    rest = len(stretches) - len(longest)
+    return (
+        "; ".join(named + [f"in {rest} shorter {'stretch' if rest == 1 else 'stretches'}"] * bool(rest)).capitalize()
+        + "."
+    )
+
+
+def method(record: Record) -> str:
+    name, found = next(iter(record.detections.items()))
+    level = f"α = {found.rule.alpha:g}" if found.rule.threshold is None else f"a threshold of {found.threshold:g}"
+    return f"the detector {name} at {level}, for events of at least {found.rule.min_duration_s:g} s"
+
+
 def share(part: float, whole: float) -> str:
     """Rounded down, so that 100 % means all of it."""
     return f"{int(1000 * part / whole + 1e-6) / 10:g} %" if whole else "–"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def confirmed(burden: Burden | None, progress: Progress) -> str:
+    """A confirmed figure never stands without how far the review has come."""
+    if burden is None:
+        return f"nothing {how_far(progress)}" if progress.decided else "not reviewed"
+    parts = [f"{counted(burden.seizures, 'seizure')}, {duration(burden.seizure_s)}"] * bool(burden.seizures)
+    parts += [counted(burden.brief_events, "brief event")] * bool(burden.brief_events)
+    parts += [f"{progress.unsure} unsure" if parts else f"nothing, but {progress.unsure} unsure"] * bool(
+        progress.unsure
+    )
+    return f"{' + '.join(parts) or '0 seizures'}{';' * progress.is_complete} {how_far(progress)}"
+
+
+def how_far(progress: Progress) -> str:
+    if progress.is_complete:
+        return f"read by {', '.join(progress.read_by)}"
+    return f"so far, {progress.decided} of {progress.raised} decided{', not marked as read' * (not progress.to_review)}"
+
+
+def reviewed(period: Reviewed, progress: Progress) -> str:
+    """The confirmed time of an hour or a day."""
+    if period.confirmed_s is None:
+        return f"{period.to_review} to review" if period.to_review else "unsure" if progress.unsure else "not reviewed"
+    return duration(period.confirmed_s) + ("" if progress.is_complete else f" {how_far(progress)}")
+
+
+def details(item: Item) -> str:
+    said = item.said
+    signs = {"yes": "with clinical signs", "no": "no clinical signs", "unknown": "clinical signs unknown"}
+    side = {"both": "both sides", "unknown": "side unknown"}.get(said.side, said.side)
+    return ", ".join(filter(None, (said.seizure_type, side, signs.get(said.clinical_signs))))
+
+
+def signature(decision: Decision) -> str:
+    """A de-identified copy has no times."""
+    changed = f"; changed by {decision.changed_by}" if decision.changed_by not in ("", decision.reviewer) else ""
+    return ", ".join(filter(None, (decision.reviewer, decision.made_at[:16].replace("T", " ")))) + changed
+
+
+def agreement(comparison: Comparison) -> str:
+    count, kappa = len(comparison.pairs), comparison.kappa
+    agreed = f"{comparison.reader}, reading blind, agrees on {count - len(comparison.disagreements)} of {count}"
+    return agreed + ("" if kappa is None else f" (κ = {kappa:.2f})")
 
 
 def why_raised(event: Event) -> str:

@@ -21,7 +21,8 @@ import ltm
 from ltm.results.overview import load_outcomes
 from ltm.results.recording import StoredRecording
 from ltm.simulation.recording import Episode
-from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.decision import Decision
+from ltm.store.decisions import DecisionLog
 from ltm.store.results import ResultsFolder
 
 NAME = "Lovelace"

@@ -8,7 +8,7 @@ from ltm.events import Event
 from ltm.results.false_alarm_memory import resemblances
 from ltm.results.overview import load_outcomes
 from ltm.simulation.recording import Episode
-from ltm.store.decisions import Decision
+from ltm.store.decision import Decision
 from ltm.store.results import ResultsFolder
 
 NIGHTS = {

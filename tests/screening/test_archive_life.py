@@ -17,7 +17,8 @@ from support import run, screened, simulated_eeg, spans_of, table, unavailable, 
 
 import ltm
 from ltm.simulation.recording import Episode
-from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.decision import Decision
+from ltm.store.decisions import DecisionLog
 from ltm.store.results import ResultsFolder
 from ltm.store.sharing import network_warning
 from ltm.views.publish import publish

@@ -16,7 +16,8 @@ from support import LTM, run, run_process, simulated_eeg, table, write_edf
 import ltm
 from ltm.io.edf.reader import EdfSource
 from ltm.screening import extract
-from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.decision import Decision
+from ltm.store.decisions import DecisionLog
 from ltm.store.results import ResultsFolder
 
 # Dies, as by SIGKILL, when it is about to put its Nth file of a given name in place.

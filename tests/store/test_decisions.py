@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from ltm import spans
 from ltm.clinical.decided import decision_on, decisions_on
 from ltm.errors import InputError, UsageError
-from ltm.store.decisions import Conflict, Decision, DecisionLog
+from ltm.store.decision import Decision
+from ltm.store.decisions import Conflict, DecisionLog
 
 
 def on_event(onset_s=10.0, duration_s=20.0, verdict="confirmed", reviewer="ann"):

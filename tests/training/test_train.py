@@ -16,7 +16,8 @@ from ltm.detectors.fitted.model import load_model, save_model
 from ltm.errors import UsageError
 from ltm.results.recording import StoredRecording
 from ltm.simulation.recording import Episode, simulate
-from ltm.store.decisions import Decision, DecisionLog
+from ltm.store.decision import Decision
+from ltm.store.decisions import DecisionLog
 from ltm.store.results import ResultsFolder
 from ltm.training.examples import Example, folds_by_patient, folds_by_seizure
 from ltm.training.fitting import fit_model

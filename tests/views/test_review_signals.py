@@ -15,7 +15,7 @@ from ltm.store.windows import window_layout
 from ltm.views.review.cohort import _grouped
 from ltm.views.review.montages import montages_of
 from ltm.views.review.signals import Filters, Samples, _sections, thinned
-from ltm.views.review.trends import Trends
+from ltm.views.trends import Trends
 
 
 def test_ten_seconds_stay_visible_across_a_week(tmp_path):

@@ -41,14 +41,14 @@ def figures_of(results: ResultsFolder, entry: Entry, record: Record) -> dict[str
         level, is_probability = smoothed(score, grid, primary.rule.smoothing_s), primary.rule.threshold is not None
         figures["score"] = score_drawing(level, grid, primary.threshold, record.span_s, is_probability)
         ranked = sorted(enumerate(primary.events), key=lambda pair: (pair[1].brief, -pair[1].score))
-        figures["pages"] = [(place, _page(stored, event)) for place, event in ranked[:LEADING_EVENTS]]
+        figures["pages"] = [(place, eeg_page(stored, event)) for place, event in ranked[:LEADING_EVENTS]]
     except InputError as error:
         return figures | {"missing": str(error)}
     write_json(path, figures)
     return figures
 
 
-def _page(stored: StoredRecording, event: Event) -> str:
+def eeg_page(stored: StoredRecording, event: Event) -> str:
     from ltm.views.report.traces import PAGE_S, traces_svg
 
     names, start_s = stored.record.channels, max(0.0, event.onset_s - _LEAD_IN_S)

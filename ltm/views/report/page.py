@@ -36,8 +36,8 @@ def render_report(overview: Overview) -> str:
         for stay in patient.stays
         if stay.is_dated and len(stay.members) > 1 and stay.detected
     ]
-    return _template().render(
-        version=__version__,
+    return render(
+        "report",
         made=f"{datetime.now():%Y-%m-%d %H:%M}",
         counts=Counter(outcome.record.status for outcome in outcomes),
         recorded_s=sum(outcome.record.duration_s for outcome in outcomes),
@@ -51,55 +51,46 @@ def render_report(overview: Overview) -> str:
     )
 
 
-def marked_events(outcome: Outcome) -> list[tuple[tuple[float, float], str]]:
-    added = [d for d in outcome.decisions if d.detected_span is None and d.verdict == "confirmed"]
-    return [(event.span, outcome.verdict(event)) for event in outcome.events] + [(d.span, "added") for d in added]
-
-
 def _card(results: ResultsFolder, outcome: Outcome, place: int) -> dict[str, Any]:
     record, figures = outcome.record, figures_of(results, outcome.entry, outcome.record)
-    timeline = timeline_svg(
-        record.span_s,
-        record.start,
-        not record.date_is_placeholder,
-        record.analysed,
-        marked_events(outcome),
-        Stay([(outcome, 0.0)]).findings,
-        figures["score"],
-    )
+    stay = Stay([(outcome, 0.0)])
     pages = figures["pages"][: None if place < _FULL_CARDS else 1]
     leading = sorted(outcome.events, key=lambda event: (event.brief, -event.score))[:_LISTED_EVENTS]
     longest = sorted(outcome.findings, key=lambda each: (each.kind != POSSIBLE_SEIZURE, -each.duration_s))
     return {
         "outcome": outcome,
         "open": place < _OPEN_CARDS,
-        "timeline": Markup(timeline),
+        "stay": stay,
+        "timeline": timeline_svg(stay, figures["score"]),
         "pages": [(outcome.events[index], Markup(svg)) for index, svg in pages],
         "listed": sorted(leading, key=lambda event: event.onset_s),
         "findings": sorted(longest[:_LISTED_EVENTS], key=lambda finding: finding.onset_s),
-        "days": finding_hours_by_day(Stay([(outcome, 0.0)])),
+        "days": finding_hours_by_day(stay),
         "missing": figures.get("missing"),
     }
 
 
 def _stay(patient: str, stay: Stay) -> dict[str, Any]:
-    marked = [((a + at, b + at), said) for each, at in stay.members for (a, b), said in marked_events(each) if said]
-    events = [(span, "") for span in stay.events] + marked
     return {
         "patient": patient,
         "stay": stay,
         "burden": stay.detected,
         "analysed_s": spans.total(stay.analysed),
-        "timeline": Markup(timeline_svg(stay.span_s, stay.start, True, stay.analysed, events, stay.findings)),
+        "timeline": timeline_svg(stay),
         "days": finding_hours_by_day(stay),
     }
 
 
+def render(name: str, **values: Any) -> str:
+    return _environment().get_template(f"{name}.html.j2").render(version=__version__, **values)
+
+
 @cache
-def _template() -> jinja2.Template:
+def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("ltm.views.report", ".")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals |= {"words": words, "palette": palette}
-    return environment.get_template("report.html.j2")
+    environment.globals |= {"words": words, "palette": palette, "WARNINGS": WARNINGS, "total": spans.total}
+    environment.filters["method"] = words.method
+    return environment

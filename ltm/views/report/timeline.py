@@ -1,15 +1,18 @@
 """A timeline as SVG: score and threshold, events, time not analysed, and burden by hour."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
+from markupsafe import Markup, escape
 
 from ltm import spans
-from ltm.clinical.burden import HOUR_S, by_period, seconds_of_day
+from ltm.clinical.burden import HOUR_S, seconds_of_day
+from ltm.clinical.timeline import Stay
 from ltm.events import Grid
 from ltm.spans import Span
+from ltm.store.decision import MEDICATION
 from ltm.views import palette, words
 from ltm.views.peaks import peaks
 
@@ -33,54 +36,61 @@ def score_drawing(score: np.ndarray, grid: Grid, threshold: float, span_s: float
     return (
         f'<path d="{"".join(path)}" fill="{palette.SCORE}"/>'
         f'<path d="M0 {y:.1f}h{WIDTH}" stroke="{palette.THRESHOLD}" stroke-dasharray="6 3"/>'
-        + _label(y + 4, f"threshold {threshold:.2f}")
-        + _label(10, "score")
+        + label(y + 4, f"threshold {threshold:.2f}")
+        + label(10, "score")
     )
 
 
-def timeline_svg(
-    span_s: float,
-    start: datetime | None,
-    dated: bool,
-    analysed: Sequence[Span],
-    events: Sequence[tuple[Span, str]],
-    findings: Mapping[str, Sequence[Span]],
-    score: str = "",
-) -> str:
-    """`events` come with their verdicts. Nothing here is the user's text, so nothing needs escaping."""
-    top = _SCORE_HEIGHT + 6 if score else 0
-    bars = top + (_ROW + 3) * (1 + len(findings)) + 3
-    bottom = bars + 44
-    parts = [f'<rect width="{WIDTH}" height="{bottom}" fill="#f6f8fa"/>', _axis(span_s, start, dated, bottom), score]
-    detected = spans.union(span for span, verdict in events if verdict != "added")
-    parts += _hour_bars(detected, analysed, span_s, start, bars, bottom)
-    missing = spans.subtract([(0.0, span_s)], analysed)
-    parts.append(_boxes(missing, span_s, 0, bottom, "url(#hatch)", 1))
-    for verdict, colour in (palette.VERDICTS | {"added": palette.VERDICTS["confirmed"]}).items():
-        parts.append(_boxes([span for span, said in events if said == verdict], span_s, top, _ROW, colour, 2))
-    parts.append(_label(top + 11, "events"))
-    for row, (kind, marked) in enumerate(findings.items(), 1):
+def timeline_svg(stay: Stay, score: str = "") -> Markup:
+    span_s, top = stay.span_s, _SCORE_HEIGHT + 6 if score else 0
+    bars = top + (_ROW + 3) * (1 + len(stay.findings)) + 3
+    bottom = bars + (44 if score else 80)
+    parts = [score, *_hour_bars(stay, bars, bottom), not_analysed(stay, bottom), label(top + 11, "events")]
+    seizures = [item for item in stay.items if not item.is_finding and item.status != "note"]
+    for verdict, colour in palette.VERDICTS.items():
+        marked = [(item.onset_s, item.stop_s) for item in seizures if item.verdict == verdict]
+        parts.append(_boxes(marked, span_s, top, _ROW, colour, 2))
+    for row, (kind, marked) in enumerate(stay.findings.items(), 1):
         y = top + row * (_ROW + 3)
-        parts += [_boxes(marked, span_s, y, _ROW, palette.FINDINGS[kind], 2), _label(y + 11, words.finding_label(kind))]
-    return (
-        f'<svg role="img" aria-label="Timeline" viewBox="{-LEFT} -4 {LEFT + WIDTH + 24} {bottom + 24}">'
-        f"{''.join(parts)}</svg>"
+        parts += [_boxes(marked, span_s, y, _ROW, palette.FINDINGS[kind], 2), label(y + 11, words.finding_label(kind))]
+    for number, (at_s, mark) in enumerate(stay.marks(MEDICATION), 1):
+        x = WIDTH * min(max(at_s / span_s, 0), 1)
+        parts.append(
+            f'<g><title>{escape(mark.note)}</title><path d="M{x:.1f} {bars}V{bottom}" stroke="{palette.MEDICATION}" '
+            f'stroke-width="2"/><text x="{x + 3:.1f}" y="{bars + 11}" fill="{palette.MEDICATION}">M{number}</text></g>'
+        )
+    return on_time_axis(stay, "Timeline", parts, bottom)
+
+
+def on_time_axis(stay: Stay, name: str, parts: Sequence[str], bottom: int) -> Markup:
+    axis = _axis(stay.span_s, stay.start, not stay.members[0][0].record.date_is_placeholder, bottom)
+    return Markup(
+        f'<svg role="img" aria-label="{name}" viewBox="{-LEFT} -4 {LEFT + WIDTH + 24} {bottom + 24}">'
+        f'<rect width="{WIDTH}" height="{bottom}" fill="#f6f8fa"/>{axis}{"".join(parts)}</svg>'
     )
 
 
-def _hour_bars(
-    events: Sequence[Span], analysed: Sequence[Span], span_s: float, start: datetime | None, top: int, bottom: int
-) -> list[str]:
-    hours = [hour for hour in by_period(events, analysed, span_s, start) if hour.seizure_s]
-    most_min = max([1, *(math.ceil((hour.seizure_s or 0) / 60) for hour in hours)])
-    parts = [_label(top + 10, f"{most_min} min"), _label(bottom - 4, "burden by hour")]
-    for hour in hours:
-        seizure_min = (hour.seizure_s or 0) / 60
-        left, right = (WIDTH * min(max(at / span_s, 0), 1) for at in (hour.start_s, hour.start_s + HOUR_S))
-        height = max(2, (bottom - top) * seizure_min / most_min)
+def not_analysed(stay: Stay, bottom: int) -> str:
+    return _boxes(spans.subtract([(0.0, stay.span_s)], stay.analysed), stay.span_s, 0, bottom, "url(#hatch)", 1)
+
+
+def _hour_bars(stay: Stay, top: int, bottom: int) -> list[str]:
+    """What is confirmed stands as a narrower bar within what was detected."""
+    bars = [
+        (hour.start_s, seconds / 60, verdict)
+        for hour, reviewed in stay.periods(HOUR_S)
+        for seconds, verdict in ((hour.seizure_s, ""), (reviewed.confirmed_s, "confirmed"))
+        if seconds
+    ]
+    most_min = max([1, *(math.ceil(minutes) for _, minutes, _ in bars)])
+    parts = [label(top + 10, f"{most_min} min"), label(bottom - 4, "burden by hour")]
+    for start_s, minutes, verdict in bars:
+        left, right = (WIDTH * min(max(at / stay.span_s, 0), 1) for at in (start_s, start_s + HOUR_S))
+        inset, height = (right - left) / 5 * bool(verdict), max(2, (bottom - top) * minutes / most_min)
         parts.append(
-            f'<rect x="{left:.1f}" y="{bottom - height:.1f}" width="{max(1, right - left - 1):.1f}" '
-            f'height="{height:.1f}" fill="#c98a00" opacity=".75"><title>{seizure_min:.1f} min</title></rect>'
+            f'<rect x="{left + inset:.1f}" y="{bottom - height:.1f}" width="{max(1, right - left - 2 * inset - 1):.1f}" '
+            f'height="{height:.1f}" fill="{palette.VERDICTS[verdict]}" opacity=".8">'
+            f"<title>{minutes:.1f} min {verdict or 'detected'}</title></rect>"
         )
     return parts
 
@@ -108,5 +118,5 @@ def _axis(span_s: float, start: datetime | None, dated: bool, bottom: int) -> st
     return "".join(parts)
 
 
-def _label(y: float, text: str) -> str:
+def label(y: float, text: str) -> str:
     return f'<text x="-8" y="{y:.0f}" text-anchor="end">{text}</text>'

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ltm.clinical.burden import DAY_S, HOUR_S
-from ltm.clinical.cohort import covariate_columns
+from ltm.clinical.cohort import confirmed_burden, covariate_columns
+from ltm.clinical.progress import Progress
 from ltm.results.overview import Overview
 from ltm.views import words
 from ltm.views.review import plots
@@ -31,6 +32,7 @@ class CohortPage(Page):
         self.covariates: dict[str, Mapping[str, Any]] = {}
         self.groups: dict[str, list[Row]] = {}
         self._overview: Overview | None = None
+        self.progress = Progress.of_all([])
         self._drawn: object = None
         self._places = {name: plots.holder() for name in ("days", "hours", "groups")}
         super().__init__(visit, self._places)
@@ -48,7 +50,7 @@ class CohortPage(Page):
         self.go_to = link if link.startswith("?") else ""
 
     def draw(self) -> None:
-        overview = self.visit.site.overview()
+        overview = self.visit.overview()
         if overview is not self._overview:
             self._overview, self._tables = overview, overview.cohort_tables()
             self.covariates = covariate_columns(overview.covariates)
@@ -69,25 +71,27 @@ class CohortPage(Page):
         plots.fill(self._places["groups"], plots.groups(dots, unit) if dots else None)
 
     def _list_patients(self, overview: Overview, days: Mapping[str, list[Row]]) -> None:
-        self.patients = []
+        self.patients, self.progress = [], Progress.of_all([each.progress for each in overview.patients])
         for patient, row in zip(overview.patients, self._tables["patients"].rows, strict=True):
-            rate, told = self._rate(days.get(patient.name, []), DAY_S)
+            rate, told = self._rate(days.get(patient.name, []), DAY_S, patient.progress)
             urgent = min(patient.outcomes, key=lambda outcome: outcome.urgency)
             link = self.visit.link(stay=urgent.entry.recording)
-            self.patients.append(row | {"rate": rate, "told": f"{patient.name}: {told}", "link": link, "of": patient})
+            confirmed = words.confirmed(confirmed_burden(patient), patient.progress)
+            own = {"rate": rate, "told": f"{patient.name}: {told}", "link": link, "of": patient, "confirmed": confirmed}
+            self.patients.append(row | own)
         self.patients.sort(key=lambda row: 1 if row["rate"] is None else -row["rate"])
 
-    def _rate(self, rows: Sequence[Row], per_s: float) -> tuple[float | None, str]:
-        """Minutes in each `per_s` analysed, and the same in words. What nobody has reviewed confirms nothing."""
+    def _rate(self, rows: Sequence[Row], per_s: float, progress: Progress) -> tuple[float | None, str]:
+        """Minutes in each `per_s` analysed, and the same in words. Until all is read, "none confirmed" is not known."""
         known = [row for row in rows if row[_MEASURES[self.measure]] is not None]
         analysed_s = sum(row["analysed_s"] for row in known)
         if not analysed_s:
             return None, "not reviewed" if any(row["analysed_s"] for row in rows) else "not analysed"
         minutes = sum(row[_MEASURES[self.measure]] for row in known)
-        return (
-            minutes * per_s / analysed_s,
-            f"{minutes:.1f} min {self.measure} in {words.duration(analysed_s)} analysed",
-        )
+        told = f"{minutes:.1f} min {self.measure} in {words.duration(analysed_s)} analysed"
+        if self.measure == "confirmed" and not progress.is_complete:
+            return (minutes * per_s / analysed_s if minutes else None), f"{told} {words.how_far(progress)}"
+        return minutes * per_s / analysed_s, told
 
     def _cells(self, days: Mapping[str, list[Row]]) -> list[plots.Cell]:
         """A patient's timelines follow one another."""
@@ -95,7 +99,7 @@ class CohortPage(Page):
         for patient in self.patients[self.first : self.first + ROWS]:
             name = patient["patient"] or "–"
             for number, row in enumerate(days.get(patient["patient"], []), 1):
-                rate, told = self._rate([row], DAY_S)
+                rate, told = self._rate([row], DAY_S, patient["of"].progress)
                 first, _ = patient["of"].stays[row["timeline"] - 1].members[0]
                 link = self.visit.link(stay=first.entry.recording, day=row["day"])
                 cells.append(plots.Cell(number, name, rate, f"{name} {row['date']}: {told}", link))
@@ -105,7 +109,7 @@ class CohortPage(Page):
 
     def _hours(self) -> list[tuple[int, float, str]]:
         rows = self._tables["patient_hours_of_day"].rows
-        rates = [self._rate(rows[hour::24], HOUR_S) for hour in range(24)]
+        rates = [self._rate(rows[hour::24], HOUR_S, self.progress) for hour in range(24)]
         return [(hour, math.nan if rate is None else rate, told) for hour, (rate, told) in enumerate(rates)]
 
 

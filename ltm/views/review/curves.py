@@ -10,7 +10,7 @@ from ltm.spans import Span
 from ltm.views import palette
 from ltm.views.peaks import peaks
 from ltm.views.review.lanes import Lane
-from ltm.views.review.trends import Trends, aeeg_height
+from ltm.views.trends import Trends, aeeg_height
 
 _SIDE_COLOURS = {"left": palette.LEFT, "right": palette.RIGHT, "all": palette.MIDLINE}
 _HEART_BPM, _SPREAD_MS = (20, 180), (0, 200)

@@ -1,6 +1,6 @@
 """One recording while it is under review."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -23,12 +23,19 @@ from ltm.views.review.montages import Display, montages_of
 class OpenFile:
     """It stands for one record: when a run replaces that, the file is opened anew."""
 
-    def __init__(self, results: ResultsFolder, outcome: Outcome, at_s: float, labels: LabelFinder) -> None:
+    def __init__(
+        self,
+        results: ResultsFolder,
+        outcome: Outcome,
+        at_s: float,
+        labels: LabelFinder,
+        montages: Mapping[str, Sequence[str]],
+    ) -> None:
         self.entry, self.record, self.outcome = outcome.entry, outcome.record, outcome
         self.at_s = at_s  # where it starts on the timeline
         self.stored = StoredRecording(results, self.entry, self.record)
         self.faults: dict[str, str] = {}  # what could not be read, and why
-        self._labels = labels
+        self._labels, self._site_montages = labels, montages
         count = len(self.record.detections)
         self.score = lru_cache(count)(self.stored.score)
         self._smoothed = lru_cache(count + 1)(self._smooth)
@@ -75,7 +82,8 @@ class OpenFile:
     def montages(self) -> dict[str, Display]:
         with self.noting("signals"):
             if self.record.recorded:
-                return montages_of(self.stored.info, self.stored.eeg.montage if self.record.channels else None)
+                analysed = self.stored.eeg.montage if self.record.channels else None
+                return montages_of(self.stored.info, analysed, self._site_montages)
         return {}
 
     @cached_property

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from bokeh.palettes import Viridis256
-from PIL import ImageColor
 
 from ltm import spans
 from ltm.spans import Span
-from ltm.views import palette
+from ltm.views.trends import spectrum_colours
 
 
 @dataclass(frozen=True)
@@ -35,10 +32,7 @@ class Lane:
 
     def image(self, edges: np.ndarray, spectrum_db: np.ndarray) -> tuple:
         """`spectrum_db` is bin × frequency."""
-        low, high = palette.SPECTRUM_RANGE_DB
-        shades = np.clip((spectrum_db.T[::-1] - low) / (high - low) * 255, 0, 255)
-        colours = _colour_map()[np.nan_to_num(shades, nan=256).astype(int)]
-        return np.ascontiguousarray(colours), edges[0], self.top, edges[-1] - edges[0], self.bottom - self.top
+        return spectrum_colours(spectrum_db), edges[0], self.top, edges[-1] - edges[0], self.bottom - self.top
 
     def boxes(
         self, marks: Sequence[tuple[Span, str]], view: Span, pixel_s: float, fill: str, line: str, height: float = 1.0
@@ -73,10 +67,3 @@ def hits_and_misses(reference: Sequence[Span], events: Sequence[Span]) -> tuple[
         [span for span, hit in zip(reference, covered, strict=True) if hit],
         [span for span, hit in zip(reference, covered, strict=True) if not hit],
     )
-
-
-@cache
-def _colour_map() -> np.ndarray:
-    """256 colours as RGBA words, and then a transparent one."""
-    channels = [*(ImageColor.getcolor(colour, "RGBA") for colour in Viridis256), (0, 0, 0, 0)]
-    return np.array(channels, np.uint8).view(np.uint32).ravel()

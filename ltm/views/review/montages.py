@@ -1,14 +1,15 @@
 """The montages that a reader can choose from, as weighted sums of the recorded signals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ltm.errors import NotScreenable
-from ltm.io.electrodes import is_scalp, side
+from ltm.io.electrodes import electrodes, is_scalp, side
 from ltm.recording import RecordingInfo
 from ltm.signals.montage import CHAINS, LONGITUDINAL, Channel, Montage, Wiring, choose_montage
 
@@ -19,6 +20,14 @@ _ELECTRODE_CHAINS = (
     ("F4", "C4", "P4", "O2"),
     ("Fz", "Cz", "Pz"),
 )
+_TRANSVERSE = (
+    ("F7", "Fp1", "Fp2", "F8"),
+    ("F7", "F3", "Fz", "F4", "F8"),
+    ("T7", "C3", "Cz", "C4", "T8"),
+    ("P7", "P3", "Pz", "P4", "P8"),
+    ("P7", "O1", "O2", "P8"),
+)
+_FEWEST = 4  # traces, for a standard montage to be offered
 _ELECTRODES = [name for chain in _ELECTRODE_CHAINS for name in chain]
 _CHAIN_OF = {name: place for place, chain in enumerate(_ELECTRODE_CHAINS) for name in chain} | {
     "-".join(pair): next(place for place, chain in enumerate(CHAINS) if set(pair) <= set(chain))
@@ -45,9 +54,11 @@ class Display:
     remark: str = ""
 
 
-def montages_of(info: RecordingInfo, analysed: Montage | None) -> dict[str, Display]:
-    """Those that can be derived, by name; ECG comes last in each."""
-    wiring = Wiring(info, {})
+def montages_of(
+    info: RecordingInfo, analysed: Montage | None, own: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, Display]:
+    """Those that can be derived, by name; ECG comes last in each. `own` are the site's, with "" between chains."""
+    potentials = _Potentials(Wiring(info, {}))
     others = [
         Trace(signal.label or f"signal {index + 1}", ((index, 1.0),), signal.rate_hz, signal.kind, -2)
         for index, signal in enumerate(info.signals)
@@ -57,14 +68,43 @@ def montages_of(info: RecordingInfo, analysed: Montage | None) -> dict[str, Disp
     recorded = [replace(trace, chain=-1) for trace in others if trace.kind == "eeg"]
     recorded += [trace for trace in others if trace.kind not in ("eeg", "ecg")]
     bipolar = [_trace(channel) for channel in _fullest(info, analysed)]
-    average, remark = _average(wiring)
-    found = {
-        "bipolar": (bipolar if any(trace.chain >= 0 for trace in bipolar) else [], ""),
-        "average": (average, remark),
-        "as recorded": (recorded, ""),
+    left, right = (next((e for e in ears if e in potentials.group), ears[0]) for ears in (("A1", "M1"), ("A2", "M2")))
+    wanted = {
+        "transverse": [name for chain in _TRANSVERSE for name in ("", *map("-".join, pairwise(chain)))],
+        "ear": _against(lambda name: right if side(name) == "right" else left),
+        "Cz": _against(lambda name: "Cz"),
     }
-    shown = {name: Display((*traces, *heart[:2]), said) for name, (traces, said) in found.items() if traces}
+    standard = {name: _derive(names, potentials, ()) for name, names in wanted.items()}
+    found = {
+        "bipolar": Display(tuple(bipolar) if any(trace.chain >= 0 for trace in bipolar) else ()),
+        "average": potentials.average(),
+        **{name: each for name, each in standard.items() if len(each.traces) >= _FEWEST},
+        **{name: _derive(names, potentials, others) for name, names in (own or {}).items()},
+    }
+    shown = {
+        name: replace(each, traces=(*each.traces, *(heart[:2] if all(t.kind != "ecg" for t in each.traces) else ())))
+        for name, each in found.items()
+        if each.traces
+    }
     return shown | {"as recorded": Display((*recorded, *heart))}
+
+
+def _against(reference: Callable[[str], str]) -> list[str]:
+    chains = ([f"{name}-{reference(name)}" for name in chain if name != reference(name)] for chain in _ELECTRODE_CHAINS)
+    return [name for chain in chains for name in ("", *chain)]
+
+
+def _derive(names: Sequence[str], potentials: "_Potentials", recorded: Sequence[Trace]) -> Display:
+    """Each name is a pair of electrodes, an electrode against "Avg", or the label of a signal."""
+    by_label, traces, missing, chain = {trace.name.casefold(): trace for trace in recorded}, [], [], 0
+    for name in names:
+        pair = electrodes(name)
+        if trace := by_label.get(name.casefold()) or (pair and potentials.between(*pair)):
+            traces.append(replace(trace, chain=chain))
+        elif name:
+            missing.append(name)
+        chain += not name
+    return Display(tuple(traces), f"cannot be derived: {', '.join(missing)}" if missing else "")
 
 
 def _fullest(info: RecordingInfo, analysed: Montage | None) -> Sequence[Channel]:
@@ -81,27 +121,36 @@ def _trace(channel: Channel) -> Trace:
     return Trace(channel.name, channel.terms, channel.rate_hz, chain=chain)
 
 
-def _average(wiring: Wiring) -> tuple[list[Trace], str]:
-    """Each scalp electrode against the mean of those that the recorded pairs link it to."""
-    rates = [wiring.info.signals[index].rate_hz for index in wiring.pairs]
-    if not rates:
-        return [], ""
-    rate = max(set(rates), key=rates.count)
-    pairs = {index: pair for index, pair in wiring.pairs.items() if wiring.info.signals[index].rate_hz == rate}
-    names = sorted({name for pair in pairs.values() for name in pair}, key=_place)
-    incidence = np.array([[(name == a) - (name == b) for name in names] for a, b in pairs.values()], float)
-    potentials, scalp = np.linalg.pinv(incidence), np.array([is_scalp(name) for name in names])
-    _, groups = connected_components(incidence.T @ incidence != 0)
-    traces, used = [], set()
-    for name, potential, group in zip(names, potentials, groups, strict=True):
-        linked = scalp & (groups == group)
-        if is_scalp(name) and linked.sum() >= 3:
-            weights = zip(pairs, (potential - potentials[linked].mean(axis=0)).tolist(), strict=True)
-            kept = tuple((index, weight) for index, weight in weights if abs(weight) > 1e-9)
-            traces.append(Trace(f"{name}-Avg", kept, rate, chain=_CHAIN_OF.get(name, -1)))
-            used.add(group)
-    apart = "the recorded pairs do not link the whole head, so each linked group has its own average"
-    return traces, apart if len(used) > 1 else ""
+class _Potentials:
+    """Each electrode's voltage as weights on the signals. It is known only within a group that recorded pairs link."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        rates = [wiring.info.signals[index].rate_hz for index in wiring.pairs]
+        self.rate_hz = max(set(rates), key=rates.count, default=Fraction(1))
+        self.pairs = {i: pair for i, pair in wiring.pairs.items() if wiring.info.signals[i].rate_hz == self.rate_hz}
+        names = sorted({name for pair in self.pairs.values() for name in pair}, key=_place)
+        incidence = np.array([[(name == a) - (name == b) for name in names] for a, b in self.pairs.values()], float)
+        self.weights = dict(zip(names, np.linalg.pinv(incidence), strict=True)) if names else {}
+        groups = connected_components(incidence.T @ incidence != 0)[1] if names else ()
+        self.group = dict(zip(names, groups, strict=True))
+
+    def between(self, active: str, reference: str) -> Trace | None:
+        linked = [name for name, group in self.group.items() if group == self.group.get(active)]
+        scalp = [self.weights[name] for name in linked if is_scalp(name)]
+        if reference.casefold() == "avg" and len(scalp) >= 3:
+            reference, against = "Avg", np.mean(scalp, axis=0)
+        elif reference in linked:
+            against = self.weights[reference]
+        else:
+            return None
+        weights = zip(self.pairs, (self.weights[active] - against).tolist(), strict=True)
+        kept = tuple((index, weight) for index, weight in weights if abs(weight) > 1e-9)
+        return Trace(f"{active}-{reference}", kept, self.rate_hz, chain=_CHAIN_OF.get(active, -1))
+
+    def average(self) -> Display:
+        found = {name: trace for name in self.group if is_scalp(name) and (trace := self.between(name, "Avg"))}
+        apart = "the recorded pairs do not link the whole head, so each linked group has its own average"
+        return Display(tuple(found.values()), apart if len({self.group[name] for name in found}) > 1 else "")
 
 
 def _place(name: str) -> tuple[int, str]:

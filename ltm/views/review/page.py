@@ -1,11 +1,12 @@
 """What every page is made of: a template, some plots, and one ordered line of actions from the browser.
 
 The browser sends one action at a time and waits for its answer, so a fast reader's keys arrive in order.
-An action `name` calls the method `on_name`. The answer holds those blocks of the template that have changed.
+An action `name` calls the method `on_name`, of the page or of one of its `handlers`; what that returns is told to the
+reader. The answer holds those blocks of the template that have changed.
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,12 @@ from typing import Any
 import jinja2
 import panel as pn
 import param
+from bokeh.core.templates import FILE
 from panel.custom import Children, JSComponent
+from panel.io.resources import BASE_TEMPLATE
 
 from ltm.clinical.warnings import WARNINGS
-from ltm.errors import LtmError
+from ltm.errors import LtmError, UsageError
 from ltm.store.results import WAITING
 from ltm.views import palette, words
 from ltm.views.review.visit import Visit
@@ -45,11 +48,13 @@ class Shell(JSComponent):
 
 class Page:
     template = ""
+    handlers: Sequence[object] = ()
 
     def __init__(self, visit: Visit, plots: Mapping[str, Any] | None = None) -> None:
         self.visit = visit
         self.problem = self.remark = ""  # about the reader's last action
         self.go_to = ""
+        self.once: dict[str, Any] = {}  # for the next answer alone: a `dialog` to open, or a `download`
         self._sent: dict[str, str] = {}
         plots = plots or {}
         frame = self._render("frame")
@@ -62,7 +67,8 @@ class Page:
         if action == "hello":
             self._sent = {}
         try:
-            getattr(self, f"on_{action}")(*message.get("values", ()))
+            handler = next((each for each in self.handlers if hasattr(each, f"on_{action}")), self)
+            self.remark = getattr(handler, f"on_{action}")(*message.get("values", ())) or self.remark
         except Exception as error:  # whatever happened, the browser is waiting for its answer
             self.problem, failed = _explained(error), True
         try:
@@ -73,8 +79,8 @@ class Page:
         blocks["notices"] = _template("notices").render(page=self, visit=self.visit)
         changed = {name: html for name, html in blocks.items() if self._sent.get(name) != html}
         self._sent |= changed
-        go_to, self.go_to = self.go_to, ""
-        return {"blocks": changed, "failed": failed, "go_to": go_to, "title": self.title(), **self.state()}
+        once, self.once, self.go_to = self.once | {"go_to": self.go_to}, {}, ""
+        return {"blocks": changed, "failed": failed, "title": self.title(), **once, **self.state()}
 
     def title(self) -> str:
         return self.template.capitalize()
@@ -86,7 +92,8 @@ class Page:
     def draw(self) -> None:
         """Bring the plots up to date."""
 
-    def on_hello(self, sizes: Mapping[str, list[int]]) -> None:
+    def on_hello(self, sizes: Mapping[str, list[int]], kept: object = None) -> None:
+        """`kept` is what `state` asked this browser to keep, on any earlier visit."""
         self.on_resize(sizes)
 
     def on_resize(self, sizes: Mapping[str, list[int]]) -> None:
@@ -95,15 +102,18 @@ class Page:
     def on_poll(self) -> None:
         """Comes every few seconds, to look for the work of other tabs and of a run."""
 
+    def on_too_early(self) -> None:
+        raise UsageError("Some keys came before this page was on screen. Nothing was decided or written by them.")
+
     def on_keep(self) -> None:
         if upload := self.visit.upload:
             upload.keep(self.visit.home)
-            self.go_to = "?page=worklist"
+            self.go_to = self.visit.home_link(page="worklist")
 
     def on_discard(self) -> None:
         if upload := self.visit.upload:
             upload.remove()
-            self.go_to = "?page=open"
+            self.go_to = self.visit.home_link(page="open")
 
     def _render(self, block: str) -> str:
         template = _template(self.template)
@@ -116,6 +126,19 @@ class ProblemPage(Page):
     def __init__(self, visit: Visit, cause: str) -> None:
         self.cause = cause
         super().__init__(visit)
+
+
+def keep_early_keys() -> None:
+    """Put a script at the head of the document, so that a key pressed before Bokeh has loaded is not lost."""
+    if (document := pn.state.curdoc) and document.template is FILE:
+        document.template = _document_template()
+
+
+@cache
+def _document_template() -> jinja2.Template:
+    script = (ASSETS / "early_keys.js").read_text(encoding="utf-8")
+    head = f"{{% block preamble %}}<script>{{% raw %}}{script}{{% endraw %}}</script>{{% endblock %}}"
+    return BASE_TEMPLATE.environment.from_string(f'{{% extends "base.html" %}}{head}')
 
 
 def _explained(error: Exception) -> str:

@@ -1,43 +1,45 @@
-"""One reader's work on a recording or a stay: the rule on trial, the queue, and decisions. It draws nothing."""
+"""What one reader has before them of a recording or a stay: its files, the rule on trial, and the queue."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from ltm import spans
-from ltm.clinical.burden import Period, by_period
+from ltm.clinical.agreement import Comparison, comparisons
+from ltm.clinical.items import Item
 from ltm.clinical.outcome import Outcome
 from ltm.clinical.timeline import Stay
-from ltm.errors import LtmError, UsageError
+from ltm.errors import UsageError
 from ltm.events import POSSIBLE_SEIZURE, EventRule
 from ltm.io.labels.finder import LabelFinder
 from ltm.results.false_alarm_memory import Resemblance
-from ltm.results.patients import join_patients
+from ltm.results.overview import load_patient
 from ltm.spans import Span
-from ltm.store.decisions import Conflict, Decision
+from ltm.store.decision import Decision
 from ltm.store.layout import CATALOGUE, RECORD
 from ltm.views.review.file import OpenFile
-from ltm.views.review.queue import Item, items_of, successor
-from ltm.views.review.site import Site, stamp
+from ltm.views.review.site import stamp
+from ltm.views.review.visit import Visit
 
-_SHORTEST_S = 0.1
+BY_TIME, BY_SCORE, DISAGREEMENTS = "time", "score", "disagreements"
 
 
 class Review:
-    def __init__(self, site: Site, reviewer: str, recording: str, whole_stay: bool = False) -> None:
-        self.site, self.reviewer, self.recording, self.whole_stay = site, reviewer, recording, whole_stay
+    def __init__(self, visit: Visit, recording: str, whole_stay: bool = False) -> None:
+        self.visit, self.site, self.recording, self.whole_stay = visit, visit.site, recording, whole_stay
         self.files: list[OpenFile] = []
         self.items: list[Item] = []
+        self.queue: list[Item] = []  # those that the keys step through
         self.selected: Item | None = None
-        self.detector, self.by_score = "", False
+        self.comparisons: list[Comparison] = []
+        self.detector, self.order = "", BY_TIME
         self.trials: dict[str, EventRule] = {}  # by detector: where the sliders are, if not as saved
         self.resembling: dict[tuple[str, Span], Resemblance] = {}
         self.revision = 0  # rises whenever events or decisions change
         self._spared = ""
-        self._undo: list[Decision] = []  # each as it was before a change
-        self._own_rows: dict[str, int] = {}  # by mark, the last row written here
         self._stamps: list[Any] = []
-        self._open()
+        self.open()
         self.selected = self.next_open(-1) or next(iter(self.items), None)
 
     @property
@@ -45,6 +47,10 @@ class Review:
         return list(
             dict.fromkeys(name for file in self.files if file.record.primary for name in file.record.detections)
         )
+
+    @property
+    def orders(self) -> list[str]:
+        return [BY_TIME, BY_SCORE, *([DISAGREEMENTS] if self.comparisons else [])]
 
     @property
     def is_on_trial(self) -> bool:
@@ -57,17 +63,13 @@ class Review:
 
     @property
     def reference(self) -> list[Span]:
-        """Labelled seizures, on the timeline."""
-        labelled = [(file.at_s, file.labels.seizures) for file in self.files if file.labels]
+        """Labelled seizures, on the timeline. They are another reader's word, so a blind reader is not shown them."""
+        labelled = [(file.at_s, file.labels.seizures) for file in self.labelled]
         return spans.union((at_s + a, at_s + b) for at_s, seizures in labelled for a, b in seizures)
 
     @property
-    def hours(self) -> list[tuple[Period, float]]:
-        """Each hour's detected burden, and its confirmed seconds."""
-        stay = self.stay
-        axis = stay.analysed, stay.span_s, stay.start
-        confirmed_s = [hour.seizure_s or 0.0 for hour in by_period(stay.confirmed_events, *axis)]
-        return list(zip(by_period(stay.events, *axis), confirmed_s, strict=True))
+    def labelled(self) -> list[Any]:
+        return [] if self.visit.blind else [file for file in self.files if file.labels]
 
     def patient_outcomes(self) -> list[Outcome]:
         """Of all the patient's files, with those under review as they are seen here."""
@@ -81,16 +83,25 @@ class Review:
             self.resembling = resembling
             self._list()
 
+    def resembles(self, item: Item) -> Resemblance | None:
+        """The rejected event that an undecided one looks like."""
+        if self.resembling and item.event and item.is_open and not item.is_finding:
+            return self.resembling.get((item.recording, item.event.span))
+        return None
+
     def rule(self, detector: str) -> EventRule:
         saved = (file.record.detections[detector].rule for file in self.files if detector in file.record.detections)
         return self.trials.get(detector) or next(saved)
 
+    def file_of(self, item: Item) -> OpenFile:
+        return next(file for file in self.files if file.entry.recording == item.recording)
+
     def file_at(self, time_s: float) -> OpenFile:
         """The file that holds this moment, or else the nearest. Of several, the chosen event's."""
-        chosen = self.selected.file if self.selected else None
+        chosen = self.selected.recording if self.selected else None
 
         def distance(file: OpenFile) -> tuple[float, bool]:
-            return max(0.0, file.at_s - time_s, time_s - file.at_s - file.record.span_s), file is not chosen
+            return max(0.0, file.at_s - time_s, time_s - file.at_s - file.record.span_s), file.entry.recording != chosen
 
         return min(self.files, key=distance)
 
@@ -98,19 +109,20 @@ class Review:
         """Take in what other tabs and runs have written."""
         stamps = self._read_stamps()
         if stamps[1:] != self._stamps[1:]:
-            self._open()
+            self.open()
         elif stamps != self._stamps:
-            self._stamps = stamps
-            self._read_decisions(self.files)
+            self.read_decisions()
 
     def use_detector(self, detector: str) -> None:
         if detector in self.detectors:
             self.detector = detector
             self._list()
 
-    def sort(self, by_score: bool) -> None:
-        self.by_score = by_score
+    def sort(self, order: str) -> None:
+        self.order = order
         self._list()
+        if order == DISAGREEMENTS:
+            self.selected = next(iter(self.queue), None)
 
     def try_rule(self, **changes: Any) -> None:
         rule = replace(self.rule(self.detector), **changes)
@@ -123,126 +135,31 @@ class Review:
         self.trials.pop(self.detector, None)
         self._list()
 
-    def apply_trial(self) -> None:
-        """Save the events of the rule on trial. It is refused while a run writes the folder."""
-        results, rule = self.site.results, self.rule(self.detector)
-        files = [file for file in self.files if self.detector in file.record.detections]
-        with results.writing():
-            if any(results.record(file.entry.recording) != file.record for file in files):
-                self._open()
-                raise UsageError("Not applied: these results were changed meanwhile. Look at them, and apply again.")
-            for file in files:
-                results.save_record(file.entry.recording, file.stored.with_rule(self.detector, rule))
-                self.site.changed()
-        self.trials.pop(self.detector, None)
-        self._open()
+    def seen_by(self, rule: EventRule | None) -> Stay:
+        """As the detector on show has it under this rule, or under the saved one."""
+        return Stay([(file.seen_by(self.detector, rule), file.at_s) for file in self.files])
 
     def step(self, by: int, from_s: float) -> None:
         """Choose the next or previous item; with none chosen, the one next to this moment."""
-        if self.selected:
-            self.selected = self.items[min(max(self.place + by, 0), len(self.items) - 1)]
-        elif self.items:
-            ahead = [item for item in self.items if (item.onset_s > from_s) == (by > 0)]
-            self.selected = min(ahead or self.items, key=lambda item: abs(item.onset_s - from_s))
+        if self.place >= 0:
+            self.selected = self.queue[min(max(self.place + by, 0), len(self.queue) - 1)]
+        elif self.queue:
+            ahead = [item for item in self.queue if (item.onset_s > from_s) == (by > 0)]
+            self.selected = min(ahead or self.queue, key=lambda item: abs(item.onset_s - from_s))
 
     @property
     def place(self) -> int:
-        return next((place for place, item in enumerate(self.items) if item is self.selected), -1)
-
-    def decide(self, verdict: str) -> None:
-        """Then choose the next open event. After the last, none: a key too many must not change a decision."""
-        try:
-            self._change(verdict=verdict)
-        except Conflict:  # it has a decision all the same, and keys typed ahead are meant for the events after it
-            self.selected = self.next_open(self.place)
-            raise
-        self.selected = self.next_open(self.place)
-
-    def write_note(self, text: str, on_show: Span) -> None:
-        """On the chosen item or, with none, on the stretch on show."""
-        if self.selected and text != self.selected.note:
-            self._change(note=text)
-        elif not self.selected and text:
-            self.add(on_show, verdict="", note=text)
-
-    def move_edges(self, onset_s: float | None = None, stop_s: float | None = None) -> None:
-        item = self._chosen()
-        span = item.onset_s if onset_s is None else onset_s, item.stop_s if stop_s is None else stop_s
-        self._change(**_within(item.file, span))
-
-    def add(self, span: Span, verdict: str = "confirmed", note: str = "") -> None:
-        file = self.file_at((span[0] + span[1]) / 2)
-        self._write(file, replace(self._blank(file), **_within(file, span)), verdict=verdict, note=note)
-
-    def undo(self) -> None:
-        if not self._undo:
-            raise UsageError("There is nothing to undo in this tab.")
-        before = self._undo[-1]
-        file = next((file for file in self.files if file.entry.recording == before.recording), None)
-        try:
-            if file is None or file.record.fingerprint != before.fingerprint:
-                raise Conflict("the recording has changed since")
-            self._save(file, replace(before, id=self._own_rows[before.mark]))
-        except Conflict:
-            self._undo.pop()
-            raise
-        self._undo.pop()
-
-    def _chosen(self) -> Item:
-        if self.selected is None:
-            raise UsageError("No event is chosen. Press N or P, or click one.")
-        return self.selected
-
-    def _change(self, **changes: Any) -> None:
-        seen = self._chosen()
-        self.refresh()
-        item = self.selected
-        if item is None or item.span != seen.span or item.file.record.fingerprint != seen.file.record.fingerprint:
-            raise LtmError("Not saved: this event has just been changed by a run or another reader. Look again.")
-        if item.decision != seen.decision:
-            raise Conflict.by(item.decision)
-        before = item.decision
-        if before is None and item.event:
-            onset_s, duration_s = item.event.onset_s, item.event.duration_s
-            before = replace(self._blank(item.file), onset_s=onset_s, duration_s=duration_s, kind=item.kind)
-            before = replace(before, detected_onset_s=onset_s, detected_duration_s=duration_s)
-        if before:
-            self._write(item.file, before, **changes)
-
-    def _blank(self, file: OpenFile) -> Decision:
-        return Decision(recording=file.entry.recording, fingerprint=file.record.fingerprint)
-
-    def _write(self, file: OpenFile, before: Decision, **changes: Any) -> None:
-        saved = self._save(file, replace(before, **changes))
-        self._undo.append(replace(before, mark=saved.mark))
-
-    def _save(self, file: OpenFile, decision: Decision) -> Decision:
-        """What is shown afterwards is read back from the disk."""
-        try:
-            saved = self.site.log.add(replace(decision, reviewer=self.reviewer))
-        except Conflict:
-            self._read_decisions([file])
-            raise
-        self._own_rows[saved.mark] = saved.id
-        self.site.changed()
-        self._stamps[0] = stamp(self.site.log.path)
-        self.selected = Item(file, None, saved, saved.span)
-        self._read_decisions(self.files)
-        if saved.is_blank and not saved.detected_span:  # an added event was taken back
-            self.selected = None
-        return saved
+        return next((place for place, item in enumerate(self.queue) if item is self.selected), -1)
 
     def next_open(self, after: int) -> Item | None:
         """Those that resemble a rejected event come last, wherever the reader is in the queue."""
-        waiting = [item for item in self.items[after + 1 :] + self.items[: max(after, 0)] if item.is_open]
+        if self.order == DISAGREEMENTS:
+            from_s = self.selected.onset_s if self.selected else -math.inf
+            return next((item for item in self.queue if item.onset_s > from_s), None)
+        waiting = [item for item in self.queue[after + 1 :] + self.queue[: max(after, 0)] if item.is_open]
         return min(waiting, key=self._is_demoted, default=None)
 
-    def _read_stamps(self) -> list[Any]:
-        results = self.site.results
-        records = [results.folder(recording) / RECORD for recording in self._watched]
-        return [stamp(path) for path in (self.site.log.path, results.path / CATALOGUE, *records)]
-
-    def _open(self) -> None:
+    def open(self) -> None:
         results = self.site.results
         entries = results.entries()
         entry = next((entry for entry in entries if entry.recording == self.recording), None)
@@ -251,9 +168,8 @@ class Review:
         entries = [each for each in entries if each.patient == entry.patient]
         self._watched = [each.recording for each in (entries if self.whole_stay else [entry])]
         self._stamps = self._read_stamps()
-        outcomes = [Outcome(e, results.record(e.recording), self.site.log.history(e.recording)) for e in entries]
-        (self.patient,) = join_patients(results, outcomes)
-        own = next(outcome for outcome in self.patient.outcomes if outcome.entry == entry)
+        self.patient = load_patient(results, entry.patient, self.visit.blind_reader)
+        own = next(outcome for outcome in self.patient.outcomes if outcome.entry.recording == entry.recording)
         stays = (stay for stay in self.patient.stays if any(outcome is own for outcome, _ in stay.members))
         stay = next(stays, Stay([(own, 0.0)]))
         self.files_in_stay, labels = len(stay.members), LabelFinder()
@@ -262,41 +178,65 @@ class Review:
         for outcome, at_s in stay.members if self.whole_stay else [(own, 0.0)]:
             file = kept.get((outcome.entry.recording, at_s))
             if not file or file.faults or (file.entry, file.record) != (outcome.entry, outcome.record):
-                file = OpenFile(results, outcome, at_s, labels)
+                file = OpenFile(results, outcome, at_s, labels, self.visit.settings.montages)
             file.outcome = outcome
             self.files.append(file)
         if self.detector not in self.detectors:
             self.detector = next(iter(self.detectors), "")
         self._list()
 
-    def _read_decisions(self, files: list[OpenFile]) -> None:
-        for file in files:
+    def read_decisions(self) -> None:
+        self._stamps[0] = stamp(self.site.log.path)
+        for file in self.files:
             file.outcome = replace(file.outcome, history=self.site.log.history(file.entry.recording))
         self._list()
 
+    def _read_stamps(self) -> list[Any]:
+        results = self.site.results
+        records = [results.folder(recording) / RECORD for recording in self._watched]
+        return [stamp(path) for path in (self.site.log.path, results.path / CATALOGUE, *records)]
+
     def _list(self) -> None:
-        trial = self.trials.get(self.detector)
-        self.stay = Stay([(file.seen_by(self.detector, trial), file.at_s) for file in self.files])
-        by_file = zip(self.files, self.stay.members, strict=True)
-        self.items = [item for file, (outcome, _) in by_file for item in items_of(file, outcome, self.stay)]
-        for item in self.items if self.resembling else ():
-            if item.event and item.is_open and not item.is_finding:
-                item.resembles = self.resembling.get((item.file.entry.recording, item.event.span))
-        self.items.sort(key=self._rank)
-        self.selected = self.selected and successor(self.selected, self.items)
+        self.saved = Stay([(file.outcome, file.at_s) for file in self.files])  # as the tables have it
+        is_saved = not self.is_on_trial and all(
+            next(iter(file.record.detections), self.detector) == self.detector for file in self.files
+        )
+        self.stay = self.saved if is_saved else self.seen_by(self.trials.get(self.detector))
+        self.comparisons = comparisons(self.stay)
+        self.items = self.queue = sorted(self.stay.items, key=self._rank)
+        if self.order == DISAGREEMENTS:
+            pairs = [pair for comparison in self.comparisons for pair in comparison.disagreements]
+            differing = (self._undecided(pair.item) if pair.item is pair.second_item else pair.item for pair in pairs)
+            self.queue = sorted({item.key: item for item in differing}.values(), key=self._rank)
+            self.items = self.items + [item for item in self.queue if not item.said.mark]
+        self.selected = self.selected and _successor(self.selected, self.items)
         self.revision += 1
 
+    def _undecided(self, theirs: Item) -> Item:
+        """A seizure that only the second reader added, for the main reading to decide on."""
+        file, said = self.file_of(theirs), theirs.said
+        blank = Decision(0, "", said.recording, said.fingerprint, said.onset_s, said.duration_s, kind=said.kind)
+        return Item(file.outcome, file.at_s, None, blank, blank.span)
+
     def _is_demoted(self, item: Item) -> bool:
-        return item.resembles is not None and item.key != self._spared
+        return self.resembles(item) is not None and item.key != self._spared
 
     def _rank(self, item: Item) -> tuple[bool, float, float]:
         score = math.inf if item.kind == POSSIBLE_SEIZURE else item.event.score if item.event else 0.0
-        return self._is_demoted(item), -score if self.by_score else 0.0, item.onset_s
+        return self._is_demoted(item), -score if self.order == BY_SCORE else 0.0, item.onset_s
 
 
-def _within(file: OpenFile, span: Span) -> dict[str, Any]:
-    """A stretch of the timeline as a decision's edges, cut to the file."""
-    inside = spans.intersect([(span[0] - file.at_s, span[1] - file.at_s)], file.record.recorded)
-    if not inside or inside[-1][1] - inside[0][0] < _SHORTEST_S:
-        raise UsageError("An event must end after it starts, and lie in recorded time.")
-    return {"onset_s": round(inside[0][0], 3), "duration_s": round(inside[-1][1] - inside[0][0], 3)}
+def _successor(old: Item, items: Sequence[Item]) -> Item | None:
+    """The item that now stands for the same stretch, if any does."""
+
+    def likeness(piece: Item) -> tuple[bool, bool, float]:
+        shared_s = min(piece.span[1], old.span[1]) - max(piece.span[0], old.span[0])
+        same_event = bool(piece.event and old.event and piece.event.span == old.event.span)
+        return bool(old.said.mark) and piece.said.mark == old.said.mark, same_event, shared_s
+
+    kind, recording = old.kind, old.recording
+    alike = (
+        (likeness(p), item) for item in items if item.kind == kind for p in item.pieces if p.recording == recording
+    )
+    best, item = max(alike, key=lambda pair: pair[0], default=((False, False, 0.0), None))
+    return item if best > (False, False, 0.0) else None

@@ -14,6 +14,7 @@ from panel.io.server import get_server
 from tornado.websocket import WebSocketClosedError
 
 from ltm.errors import InputError, UsageError
+from ltm.io.settings_file import read_review_settings
 from ltm.store.files import read_json
 from ltm.store.sharing import network_warning
 from ltm.views.review.app import review_pages
@@ -33,10 +34,14 @@ def serve(
     origins: Sequence[str] = (),
     users: Path | None = None,
     reviewer: str | None = None,
+    settings: Path | None = None,
+    first: str = "worklist",
 ) -> None:
     """Until it is stopped. `on_ready` gets the address of the first page once the server listens."""
     if not users and not all(map(_is_loopback, [address, *(origin.rsplit(":", 1)[0] for origin in origins)])):
         raise UsageError("serving beyond this machine needs a login: give --users FILE, as docs/review.md describes")
+    if settings:
+        read_review_settings(settings)
     login = _login(users) if users else {}
     site, port = Site.of(results), _free_port(address, port)
     host = "localhost" if address in ("127.0.0.1", "localhost") else address
@@ -49,7 +54,7 @@ def serve(
     logging.getLogger("bokeh.server.views.ws").addFilter(_is_no_closed_tab)
     logging.getLogger("asyncio").addFilter(_is_no_closed_tab)
     server = get_server(
-        {"/": lambda: review_pages(results, reviewer=reviewer)},
+        {"/": lambda: review_pages(results, first, reviewer, settings)},
         port=port,
         address=address,
         websocket_origin=[*(f"{name.lower()}:{port}" for name in names), *_as_browsers_send(origins)],

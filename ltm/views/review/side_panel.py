@@ -53,12 +53,15 @@ class SidePanel:
     @property
     def heart_change(self) -> HeartChange | None:
         item = self.review.selected
-        return self._heart_change[1] if item and self._heart_change[0] == (item.file, item.span) else None
+        return self._heart_change[1] if item and self._heart_change[0] == (item.outcome.record, item.span) else None
 
     @property
     def has_days(self) -> bool:
         stay = self.review.stay
         return bool(self.review.detector) and stay.span_s > DAY_S
+
+    def on_channel(self, name: str) -> None:
+        self.channel = name
 
     def update(self, leading: tuple[str, ...], trends_on_show: bool) -> None:
         for name, (job, use) in list(self._jobs.items()):
@@ -68,13 +71,10 @@ class SidePanel:
         self._remember_false_alarms()
         self._draw_spectrogram(leading)
         item = self.review.selected
-        if item and self._heart_change[0] != (item.file, item.span):
-            self._heart_change = (item.file, item.span), None
-            with item.file.noting("signals"):
-                self._heart_change = (
-                    (item.file, item.span),
-                    item.file.stored.heart_change(Event(item.span[0], item.duration_s)),
-                )
+        if item and self._heart_change[0] != (about := (item.outcome.record, item.span)):
+            self._heart_change, file = (about, None), self.review.file_of(item)
+            with file.noting("signals"):
+                self._heart_change = about, file.stored.heart_change(Event(item.span[0], item.span[1] - item.span[0]))
         if self.review.detector == "hybrid":
             self._draw_topology()
         if trends_on_show:
@@ -171,14 +171,14 @@ class SidePanel:
     def _hour_cells(self) -> list[plots.Cell]:
         record = self.review.files[0].record
         start = None if record.date_is_placeholder else record.start
-        by_hour = dict(enumerate(self.review.hours, int(origin_s(record) // HOUR_S)))
-        cells = []
+        by_hour = dict(enumerate(self.review.stay.periods(HOUR_S), int(origin_s(record) // HOUR_S)))
+        cells, progress = [], self.review.stay.progress
         for place in range((max(by_hour) // 24 + 1) * 24):
             day = f"{start + timedelta(days=place // 24):%d %b}" if start else f"day {place // 24 + 1}"
-            hour, confirmed_s = by_hour.get(place, (None, 0))
+            hour, reviewed = by_hour.get(place, (None, None))
             minutes, told = None, "not analysed"
-            if hour and hour.seizure_s is not None:
+            if hour and reviewed and hour.seizure_s is not None:
                 minutes, analysed = hour.seizure_s / 60, words.duration(hour.analysed_s)
-                told = f"{minutes:.1f} min detected, {confirmed_s / 60:.1f} confirmed, in {analysed} analysed"
+                told = f"{minutes:.1f} min detected in {analysed} analysed; confirmed: {words.reviewed(reviewed, progress)}"
             cells.append(plots.Cell(place % 24, day, minutes, told, str(place * HOUR_S - origin_s(record))))
         return cells

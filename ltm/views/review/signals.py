@@ -17,6 +17,7 @@ from ltm.views.review.montages import Trace
 
 SPECTROGRAM_HZ = 30
 _SLAB_VALUES = 2**22
+_PLACES = 5
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,46 @@ def thinned(samples: Samples, pixels: int) -> tuple[np.ndarray, np.ndarray]:
     runs = values[: len(values) // step * step].reshape(-1, step)
     places = np.sort([runs.argmin(axis=1), runs.argmax(axis=1)], axis=0) + step * np.arange(len(runs))
     return samples.start_s + places.T.ravel() / samples.rate_hz, values[places.T.ravel()]
+
+
+def swing(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.ptp(np.percentile(known, (0.5, 99.5)))) if len(known) else 0.0
+
+
+def usual_swings(stored: StoredRecording, traces: Sequence[Trace]) -> list[float]:
+    """The median over a few places across the recording, leaving out where a trace is flat."""
+    recorded = stored.record.recorded
+    lengths = np.cumsum([0, *(stop - start for start, stop in recorded)])
+    places = np.interp(
+        (np.arange(_PLACES) + 0.5) / _PLACES * lengths[-1], np.repeat(lengths, 2)[1:-1], np.ravel(recorded)
+    )
+    pages = [read_traces(stored, traces, at_s - 2, at_s + 2, Filters()) for at_s in places.tolist()]
+    sizes = [[size for samples in each if (size := swing(samples.values)) > 1e-3] for each in zip(*pages, strict=True)]
+    return [float(np.median(each)) if each else 0.0 for each in sizes]
+
+
+def measured(samples: Samples, start_s: float, stop_s: float, unit: str) -> str:
+    """The value at a moment; or a stretch's length, its frequency as one wave, and its range.
+
+    >>> measured(Samples(0, 100, 40 * np.sin(np.arange(400) * np.pi / 10)), 1, 3, "µV")
+    '2000 ms · 0.5 Hz as one wave · 80 µV peak to peak · strongest at 5.0 Hz'
+    """
+    first, last = (max(0, round((at_s - samples.start_s) * samples.rate_hz)) for at_s in (start_s, stop_s))
+    values, length_s = samples.values[first : last + 1], stop_s - start_s
+    if not len(values) or np.isnan(values).any():
+        return "not recorded"
+    if len(values) == 1:
+        return f"{values[0]:.0f} {unit}"
+    parts = [
+        f"{1000 * length_s:.0f} ms",
+        f"{1 / length_s:.3g} Hz as one wave",
+        f"{np.ptp(values):.0f} {unit} peak to peak",
+    ]
+    if length_s >= 1:
+        hz, power = dsp.periodogram(values, samples.rate_hz, "hann", 8 * len(values), "linear")
+        parts.append(f"strongest at {hz[power.argmax()]:.1f} Hz")
+    return " · ".join(parts)
 
 
 def spectrogram(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,6 +16,8 @@ class Site:
         self.results, self.log = results, DecisionLog(results.path)
         self.publisher = Publisher(results.path) if publishes else None
         self._overview: Overview | None = None
+        self._blind: dict[str, Overview] = {}
+        self.left: dict[str, set[str]] = {}  # by reader: the recordings passed since they last saw the worklist
         self._stamps: list[object] = []
         self._rest_until = 0.0
         if self.log.path.exists():  # the last server may have been killed before its decisions reached the tables
@@ -31,15 +33,19 @@ class Site:
         if self.publisher:
             self.publisher.request()
 
-    def overview(self) -> Overview:
+    def overview(self, blind_reader: str = "") -> Overview:
         """As of now. While a run goes on it is read again and again, but for a tenth of the time at most."""
         stamps = [stamp(self.results.path / name) for name in (CATALOGUE, "recordings.csv", DECISIONS)]
         known, started = self._overview, time.monotonic()
         running = known and any(outcome.record is WAITING for outcome in known.outcomes)
         if known is None or ((running or stamps != self._stamps) and started >= self._rest_until):
             known = self._overview = Overview.load(self.results)
+            self._blind.clear()
             self._stamps, self._rest_until = list(stamps), started + 10 * (time.monotonic() - started)
-        return known
+        if blind_reader and blind_reader not in self._blind:
+            records = {each.entry.recording: each.record for each in known.outcomes}
+            self._blind[blind_reader] = Overview.load(self.results, records, blind_reader)
+        return self._blind.get(blind_reader, known)
 
 
 @cache

@@ -17,6 +17,7 @@ from ltm.events import SEIZURE
 from ltm.features.heart import HeartTrend
 from ltm.features.spectral import SIDES
 from ltm.spans import Span
+from ltm.store.decision import MEDICATION
 from ltm.views import palette, words
 from ltm.views.peaks import peaks
 from ltm.views.review.canvas import BOXES, HATCHED, Layer, action, blank_figure
@@ -25,7 +26,7 @@ from ltm.views.review.file import OpenFile
 from ltm.views.review.lanes import Lane, hits_and_misses, stack
 from ltm.views.review.review import Review
 from ltm.views.review.time_axis import origin_s, set_time_axis
-from ltm.views.review.trends import Trends
+from ltm.views.trends import Trends
 
 SHORTEST_VIEW_S = 5
 _LABELS_PX = 132
@@ -37,6 +38,7 @@ class Timeline:
         self.review, self.width_px, self.expanded = review, 1200, False
         self.hearts: Mapping[OpenFile, HeartTrend] = {}
         self.view: Span = (0.0, max(SHORTEST_VIEW_S, review.stay.span_s))
+        self.lanes: dict[str, Lane] = {}
         self._drawn: dict[str, Any] = {}
         self._trends = lru_cache(4)(self._read_trends)
         plot = self.figure = blank_figure(Range1d(min_interval=SHORTEST_VIEW_S), min_border_left=_LABELS_PX)
@@ -51,12 +53,14 @@ class Timeline:
         self._thresholds = Layer(plot, MultiLine, lines, line_dash="dashed", line_width=1.5)
         self._marks = Layer(plot, Quad, (*BOXES, "fill_color", "line_color", "told"), "marks")
         self._page = Layer(plot, Quad, BOXES, fill_color="black", fill_alpha=0.08, line_color="black")
-        self._page.renderer.level = "overlay"  # so that it moves without repainting the lanes
+        self._seen = Layer(plot, Quad, BOXES, "seen", fill_color=palette.SEEN, line_color=None)
+        # So that they move without repainting the lanes.
+        self._page.renderer.level = self._seen.renderer.level = "overlay"
         hover = HoverTool(renderers=[self._marks.renderer, self._veil.renderer], tooltips="@told", limit=2)
         zoom = WheelZoomTool(dimensions="width", speed=1 / 450, maintain_focus=False)
         plot.add_tools(hover, zoom, PanTool(dimensions="width"))
         plot.toolbar.active_scroll = zoom
-        plot.js_on_event(Tap, action("open", "cb_obj.x"))
+        plot.js_on_event(Tap, action("open", "cb_obj.x, cb_obj.y"))
         plot.js_on_event(RangesUpdate, action("zoom", "cb_obj.x0, cb_obj.x1"))
 
     @property
@@ -74,15 +78,37 @@ class Timeline:
         self.view = start_s, start_s + length_s
         self.figure.x_range.update(start=self.origin_s + self.view[0], end=self.origin_s + self.view[1])
 
-    def draw(self, page: Span) -> None:
+    def fit(self) -> None:
+        """To the length of the stay. As that grows, a reader who has zoomed in stays where they are."""
+        stay, known = self.review.stay, self._drawn.get("extent")
+        if self._is_new("extent", (stay.start, stay.span_s)):
+            (start_s, stop_s), whole_s = self.view, max(SHORTEST_VIEW_S, stay.span_s)
+            is_zoomed = known and known[0] == stay.start and stop_s - start_s < known[1] - 1
+            if not known or known[0] != stay.start:
+                set_time_axis(self.figure, self.review.files[0].record)
+            self.figure.x_range.update(bounds=(self.origin_s, self.origin_s + whole_s))
+            self.look_at((start_s + stop_s) / 2, stop_s - start_s if is_zoomed else whole_s)
+
+    def lane_at(self, y: float) -> str:
+        return min(self.lanes, key=lambda name: max(self.lanes[name].top - y, y - self.lanes[name].bottom))
+
+    def marks_in(self, lane: str) -> list[tuple[Span, str]] | None:
+        """With their tooltips. None for a lane that is about events."""
+        review = self.review
+        if lane == "annotations":
+            notes = ((file.at_s + note.onset_s, note) for file in self._in_view(self.view) for note in file.annotations)
+            return [((at_s, at_s + (note.duration_s or 0)), note.text) for at_s, note in notes]
+        if lane == MEDICATION:
+            return [((at_s, at_s), mark.note) for at_s, mark in review.saved.marks(MEDICATION)]
+        return {"labels": [(span, "") for span in review.reference], "seen": []}.get(lane)
+
+    def draw(self, page: Span, seen: list[Span]) -> None:
         """Only what has changed is worked out and sent."""
         review, files = self.review, tuple(self.review.files)
-        if self._is_new("extent", (review.stay.start, review.stay.span_s)):
-            whole_s = max(SHORTEST_VIEW_S, review.stay.span_s)
-            set_time_axis(self.figure, files[0].record)
-            self.figure.x_range.update(bounds=(self.origin_s, self.origin_s + whole_s))
-            self.look_at(0, whole_s)
-        lanes = stack(list(self._wanted()))
+        self.fit()
+        if self._is_new("wanted", (review.revision, self.expanded, list(self.hearts))):
+            self.lanes = stack(list(self._wanted()))
+        lanes = self.lanes
         if self._is_new("lanes", lanes):
             labels = {round((lane.top + lane.bottom) / 2, 4): lane.label for lane in lanes.values()}
             self.figure.yaxis.update(ticker=FixedTicker(ticks=list(labels)), major_label_overrides=labels)
@@ -98,6 +124,10 @@ class Timeline:
         if self._is_new("page", (page, lanes, self.origin_s)):  # it leaves the events clear, which it could hide
             left, right, events = self.origin_s + page[0], self.origin_s + page[1], lanes["events"]
             self._page.show([(left, right, 0, events.top), (left, right, events.bottom, 1)])
+        pixels = spans.union(spans.intersect(seen, [self.view]), join_within=self.pixel_s / 4)
+        boxes = [(a + self.origin_s, max(b, a + self.pixel_s) + self.origin_s) for a, b in pixels]
+        if self._is_new("seen", (boxes, lanes)):
+            self._seen.show([(*box, lanes["seen"].top, lanes["seen"].bottom) for box in boxes])
 
     def _is_new(self, part: str, facts: object) -> bool:
         known, self._drawn[part] = self._drawn.get(part), facts
@@ -112,13 +142,17 @@ class Timeline:
         for name in review.detectors if full else filter(None, [review.detector]):
             yield f"{name} score", f"{name} score", 2.6
         yield "events", "events", 1.1
+        kinds = {item.kind for item in review.items}
         for kind in FINDINGS:
-            if any(item.kind == kind for item in review.items):
+            if kind in kinds:
                 yield kind, words.finding_label(kind), 0.9
-        if any(file.labels for file in review.files):
+        yield "seen", "EEG on screen", 0.9
+        if review.labelled:
             yield "labels", "reference labels", 1.0
         if any(file.annotations for file in review.files):
             yield "annotations", "annotations", 1.0
+        if review.saved.marks(MEDICATION):
+            yield MEDICATION, "medication", 1.0
         if review.detector:
             if full:
                 yield "burden", f"burden by hour\n0–{self._burden_scale_min()} min", 2.4
@@ -200,13 +234,11 @@ class Timeline:
         hits, misses = hits_and_misses(review.reference, stay.events)
         rows += boxes("labels", [(span, "labelled seizure: hit") for span in hits], palette.HIT)
         rows += boxes("labels", [(span, "labelled seizure: missed") for span in misses], "white", palette.MISS)
-        notes = [
-            ((file.at_s + note.onset_s, file.at_s + note.onset_s + (note.duration_s or 0)), note.text)
-            for file in self._in_view(self.view)
-            for note in file.annotations
-        ]
-        rows += boxes("annotations", notes, palette.ANNOTATION)
-        self._marks.show(rows + (self._burden_bars(lanes["burden"]) if "burden" in lanes else []))
+        rows += boxes("annotations", self.marks_in("annotations") or [], palette.ANNOTATION)
+        rows += self._burden_bars(lanes["burden"]) if "burden" in lanes else []
+        for lane in (MEDICATION, "burden"):
+            rows += boxes(lane, self.marks_in(MEDICATION) or [], palette.MEDICATION)
+        self._marks.show(rows)
         thresholds = [
             lanes[f"{name} score"].line(
                 np.array(view), self._score_height(name, np.array([threshold_of(review.rule(name))])), palette.THRESHOLD
@@ -231,18 +263,17 @@ class Timeline:
                 yield (start + self.origin_s, stop + self.origin_s), f"{told}: {length}"
 
     def _burden_scale_min(self) -> int:
-        most_s = max((hour.seizure_s or 0 for hour, _ in self.review.hours), default=0)
+        most_s = max((hour.seizure_s or 0 for hour, _ in self.review.stay.periods(HOUR_S)), default=0)
         return next(scale for scale in (1, 2, 5, 12, 30, 60, 61) if most_s <= 60 * scale)
 
     def _burden_bars(self, lane: Lane) -> list[tuple]:
         rows, scale_s = [], 60 * self._burden_scale_min()
-        for hour, confirmed_s in self.review.hours:
+        for hour, reviewed in self.review.stay.periods(HOUR_S):
             left = self.origin_s + hour.start_s
-            for seconds, name, inset_s in ((hour.seizure_s, "", 60), (confirmed_s, "confirmed", 900)):
+            for seconds, name, inset_s in ((hour.seizure_s, "", 60), (reviewed.confirmed_s, "confirmed", 900)):
                 if seconds:
-                    told = (
-                        f"{words.duration(seconds)} {name or 'detected'} in {words.duration(hour.analysed_s)} analysed"
-                    )
+                    told = f"{words.duration(seconds)} detected in {words.duration(hour.analysed_s)} analysed"
+                    told = f"confirmed: {words.reviewed(reviewed, self.review.stay.progress)}" if name else told
                     box = left + inset_s, left + HOUR_S - inset_s, float(lane.y(seconds / scale_s)), lane.bottom
                     rows.append((*box, palette.VERDICTS[name], palette.VERDICTS[name], told))
         return rows

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 from ltm.errors import InputError, UsageError
 from ltm.settings import Settings
@@ -21,7 +22,7 @@ class UploadPage(Page):
         self.is_sent = False
         self._options: list[str] = []
         uploads.remove_abandoned()
-        super().__init__(Visit(visit.home, visit.reviewer))
+        super().__init__(replace(visit, upload=None))
 
     def title(self) -> str:
         return "Open a file"
@@ -52,7 +53,7 @@ class UploadPage(Page):
         if self.upload and self.is_sent and not self.upload.is_screening:
             with self._or_nothing() as upload:
                 first, *more = upload.readable()
-                visit = Visit(self.visit.home, self.visit.reviewer, upload)
+                visit = replace(self.visit, upload=upload)
                 self.go_to = visit.link(page="worklist") if more else visit.link(recording=first)
 
     def on_cancel(self) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ltm.clinical.outcome import Outcome
+from ltm.store.decision import IMPRESSION
 from ltm.views.review.page import Page
 from ltm.views.review.visit import Visit
 
@@ -12,6 +13,8 @@ ROWS = 100
 _FILTERS: dict[str, Callable[[Outcome], object]] = {
     "all recordings": lambda each: True,
     "events to review": lambda each: each.to_review,
+    "not yet read": lambda each: not each.progress.is_complete,
+    "read twice": lambda each: each.second_readers,
     "findings": lambda each: each.standing_findings,
     "status criteria": lambda each: any(
         burden and burden.status_criteria for burden in (each.detected, each.confirmed)
@@ -47,10 +50,11 @@ class WorklistPage(Page):
         self.matching: list[Outcome] = []
         self.files_in_stay: dict[str, int] = {}
         self.ranks: dict[str, int] = {}
+        visit.site.left.pop(visit.reviewer, None)
         super().__init__(visit)
 
     def draw(self) -> None:
-        overview, wanted = self.visit.site.overview(), self.search.casefold().split()
+        overview, wanted = self.visit.overview(), self.search.casefold().split()
         self.outcomes = sorted(overview.outcomes, key=_ORDERS["Urgency"])
         self.ranks = {each.entry.recording: rank for rank, each in enumerate(self.outcomes, 1)}
         found = [each for each in self.outcomes if _FILTERS[self.filter](each) and _mentions(each, wanted)]
@@ -58,6 +62,9 @@ class WorklistPage(Page):
         self.first = max(0, min(self.first, (len(found) - 1) // ROWS * ROWS))
         stays = (stay for patient in overview.patients for stay in patient.stays)
         self.files_in_stay = {each.entry.recording: len(stay.members) for stay in stays for each, _ in stay.members}
+
+    def on_next_recording(self) -> None:
+        self.go_to = self.visit.next_to_read(whole_stay=True)
 
     def on_search(self, text: str) -> None:
         self.search, self.first = text, 0
@@ -74,7 +81,11 @@ class WorklistPage(Page):
 
 def _mentions(outcome: Outcome, wanted: list[str]) -> bool:
     entry, record = outcome.entry, outcome.record
-    notes = [decision.note for decision in (*outcome.decisions, *outcome.finding_decisions)]
+    notes = [decision.note for decision in (*outcome.decisions, *outcome.finding_decisions, *outcome.marks(IMPRESSION))]
     parts = [entry.relative, entry.patient, entry.recording, record.status, record.reason, record.clock_text(0)]
-    text = " ".join([*parts, *outcome.warnings, *outcome.finding_s, *notes]).casefold().replace("_", " ")
+    text = (
+        " ".join([*parts, *outcome.warnings, *outcome.finding_s, *outcome.progress.read_by, *notes])
+        .casefold()
+        .replace("_", " ")
+    )
     return all(word.replace("_", " ") in text for word in wanted)

@@ -10,7 +10,7 @@ from comparison.common import Study
 from ltm import spans
 from ltm.results.false_alarm_memory import resemblances
 from ltm.results.overview import load_outcomes
-from ltm.store.decisions import Decision
+from ltm.store.decision import Decision
 from ltm.store.results import ResultsFolder
 
 # So lax that there are false events to reject.

@@ -2,6 +2,8 @@
 //   data-block="name"   is filled with that block of the template     data-plot="name"   holds that plot
 //   data-action="name"  sends that action, with data-values and a field's own value
 //   data-key="c"        is pressed by that key; data-once ignores a key that is held down
+//   data-writes         is not pressed by a key that came before the page was on screen
+//   data-opens="name"   opens that dialog; its form sends the fields that the reader touched
 
 const POLL_MS = 2000, IDLE_MS = 150, SILENT_MS = 6000, PIECE_BYTES = 2 ** 21
 const ONLY_THE_LATEST = new Set(["rule", "zoom", "scroll", "resize", "search"])
@@ -17,6 +19,7 @@ class Line {
       root.classList.remove("silent")
       // Keys typed ahead were meant for what would have followed, so they must not land on what failed.
       if (answer.failed && !sent.message.automatic) this.waiting.splice(0).forEach((each) => each.done(false))
+      if (answer.go_to) this.waiting.length = 0
       show(answer, this.waiting.length == 0)
       sent.done(!answer.failed)
       this.next()
@@ -53,7 +56,67 @@ class Line {
   }
 }
 
+class Player {
+  // Automatic paging. The next page is asked for once the last is drawn, so none goes by unseen.
+  constructor(line, root) {
+    Object.assign(this, {line, root, speed: 0, run: null})
+  }
+
+  async play() {
+    const run = (this.run = {})
+    this.root.classList.add("playing")
+    for (let due = performance.now(); this.run == run && (await this.line.send("play")) && this.speed; ) {
+      await new Promise(requestAnimationFrame)
+      due = Math.max(due + 1000 / this.speed, performance.now())
+      await new Promise((done) => setTimeout(done, due - performance.now()))
+    }
+    if (this.run == run) this.stop()
+  }
+
+  stop() {
+    this.run = null
+    this.root.classList.remove("playing")
+  }
+}
+
 const isTyping = (element) => element?.matches?.("textarea, input:not([type=range], [type=file])")
+const valueOf = (field) => (field.type == "checkbox" ? "checked" : "value")
+
+function keyName({key, code, shiftKey}) {
+  // With a Cyrillic or Greek layout, a letter is known by its place on the keyboard.
+  const letter = /^[^\x00-\x7f]$/.test(key) ? code.replace("Key", "") : key
+  return letter.length == 1 ? letter.toLowerCase() : (shiftKey ? "Shift+" : "") + key
+}
+
+function fill(block, html) {
+  const fields = () => [...block.querySelectorAll("input, select, button")]
+  const focused = fields().indexOf(block.getRootNode().activeElement)
+  block.innerHTML = html  // the server's templates escape all that users wrote
+  fields()[focused]?.focus()
+  block.querySelector("[aria-current=true]")?.scrollIntoView({block: "nearest"})
+}
+
+function listKeys(list, buttons, use) {
+  list.replaceChildren(...buttons.map((button) => {
+    const row = Object.assign(document.createElement("button"), {type: "button", onclick: () => use(button)})
+    row.append(button.querySelector("kbd").cloneNode(true), button.title || button.firstChild.textContent)
+    return row
+  }))
+}
+
+function download(name, html) {
+  const href = URL.createObjectURL(new Blob([html], {type: "text/html"}))
+  Object.assign(document.createElement("a"), {href, download: name}).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}
+
+function kept() {
+  try {
+    return JSON.parse(localStorage.getItem("ltm-kept"))
+  } catch {
+    return null  // storage may be switched off
+  }
+}
 
 function base64(blob) {
   return new Promise((resolve, reject) => {
@@ -83,7 +146,10 @@ export function render({model}) {
   root.innerHTML = model.frame
   const all = (selector) => [...root.querySelectorAll(selector)]
   const edited = new Set()  // notes that are not yet sent
-  let modes = [], sliding = null, leaving = false
+  const touched = new Set()  // fields of the open dialog
+  let modes = [], sliding = null, leaving = false, lastKept = null
+  let held = window.ltmEarlyKeys ?? []  // keys that wait for a page: this one at first, and later the next
+  window.ltmEarlyKeys = null
 
   const line = new Line(model, root, (answer, isLast) => {
     if (answer.go_to) {
@@ -91,18 +157,21 @@ export function render({model}) {
       return location.assign(answer.go_to)
     }
     document.title = `${answer.title} · ltm`
-    for (const [name, html] of Object.entries(answer.blocks)) {
-      const block = root.querySelector(`[data-block=${name}]`)
-      block.innerHTML = html  // the server's templates escape all that users wrote
-      block.querySelector("[aria-current=true]")?.scrollIntoView({block: "nearest"})
-    }
+    for (const [name, html] of Object.entries(answer.blocks)) fill(root.querySelector(`[data-block=${name}]`), html)
     for (const [name, value] of Object.entries(isLast ? answer.values ?? {} : {})) {
       const field = root.querySelector(`[name=${name}]`)
-      if (field != sliding && !edited.has(field) && field.value != value) field.value = value
+      const inUse = field == sliding || edited.has(field) || touched.has(field)
+      if (!inUse && field[valueOf(field)] != value) field[valueOf(field)] = value
     }
     root.classList.remove(...modes)
     root.classList.add(...(modes = answer.modes ?? []))
+    player.speed = answer.speed
+    if (answer.dialog) open(answer.dialog)
+    if (answer.download) download(...answer.download)
+    const [before, now] = [lastKept, (lastKept = JSON.stringify(answer.kept))]
+    if (before && now != before) queueMicrotask(() => localStorage.setItem("ltm-kept", now))
   })
+  const player = new Player(line, root)
 
   function saveNotes() {
     for (const field of edited) {
@@ -116,17 +185,60 @@ export function render({model}) {
 
   function act(action, values) {
     saveNotes()  // a note belongs to the event that was on show while it was typed
-    line.send(action, values)
+    const wasPlaying = player.run
+    if (!["gain", "montage"].includes(action)) player.stop()
+    return action != "play" ? line.send(action, values) : wasPlaying || player.play()
+  }
+
+  function open(name) {
+    player.stop()
+    const dialog = root.querySelector(`[data-dialog=${name}]`)
+    if (name == "keys") listKeys(dialog.querySelector("[data-keys]"), all("[data-key]"), (each) => (close(), use(each)))
+    touched.clear()
+    dialog.showModal()
+    dialog.querySelector("input:not([type=checkbox])")?.select()
+  }
+
+  function close() {
+    root.querySelector("dialog[open]")?.close()
+    root.getRootNode().activeElement?.blur()
+    touched.clear()
   }
 
   function use(element, ...more) {
-    if (element.dataset.focus) root.querySelector(`[name=${element.dataset.focus}]`).focus()
-    else act(element.dataset.action, [...JSON.parse(element.dataset.values ?? "[]"), ...more])
+    const {focus, opens, action, values} = element.dataset
+    if (focus) return root.querySelector(`[name=${focus}]`).focus()
+    if (opens) return open(opens)
+    const sent = act(action, [...JSON.parse(values ?? "[]"), ...more])
+    if (element.matches(".leaves")) {
+      held = []
+      sent.then(() => leaving || release())
+    }
+  }
+
+  function release() {
+    const keys = held.splice(0)
+    held = null
+    sessionStorage.removeItem("ltm-keys")
+    for (const [place, key] of keys.entries()) {
+      const element = all("[data-key]").find((each) => each.dataset.key == keyName(key))
+      if (element?.matches("[data-writes]")) return line.send("too_early")
+      if (element) use(element)
+      if (held) return keys.slice(place + 1).forEach(hold)
+      // What follows may be text, which must not act as keys.
+      if (element?.matches("[data-opens], [data-focus]")) return place + 1 < keys.length && line.send("too_early")
+    }
+  }
+
+  function hold({key, code, shiftKey}) {
+    held.push({key, code, shiftKey})
+    sessionStorage.setItem("ltm-keys", JSON.stringify(held))
   }
 
   root.addEventListener("click", ({target}) => {
-    const element = target.closest("button[data-action], button[data-focus]")
-    element?.blur()
+    if (target.closest("[data-closes]")) return close()
+    const element = target.closest("button[data-action], button[data-focus], button[data-opens]")
+    if (!element?.closest("dialog")) element?.blur()
     if (element) use(element)
   })
   root.addEventListener("pointerdown", ({target, button}) => {
@@ -136,19 +248,31 @@ export function render({model}) {
   })
   root.addEventListener("input", ({target}) => {
     if (target.matches("textarea")) edited.add(target)
-    else if (target.dataset.action) use(target, target.value)
-    if (target.matches("select")) target.blur()
+    else if (target.dataset.action) use(target, ...(target.type == "checkbox" ? [] : [target.value]))
+    else touched.add(target)
+    if (target.matches("select:not(dialog *)")) target.blur()
   })
   root.addEventListener("focusout", ({target}) => target.matches("textarea") && saveNotes())
   root.addEventListener("submit", (event) => {
     event.preventDefault()
-    upload(line, event.target, [...event.target.querySelector("[type=file]").files])
+    const form = event.target, action = form.dataset.action
+    if (!form.closest("dialog")) return upload(line, form, [...form.querySelector("[type=file]").files])
+    const fields = [...form.elements].filter((each) => each.name && (touched.has(each) || each.type == "text"))
+    const values = Object.fromEntries(fields.map((each) => [each.name, each[valueOf(each)]]))
+    close()
+    if (action) act(action, [values]).then((saved) => saved && fields.forEach((each) => each.type == "text" && (each.value = "")))
   })
 
   const listening = new AbortController()
   const listen = (name, handle) => window.addEventListener(name, handle, {signal: listening.signal})
   listen("keydown", (event) => {
-    const target = event.composedPath()[0]
+    const target = event.composedPath()[0], form = root.querySelector("dialog[open] form")
+    if (form) {
+      const sends = event.ctrlKey || event.metaKey || target.matches("input, select")
+      if (event.isComposing || !(event.key == "Escape" || (event.key == "Enter" && sends))) return
+      event.preventDefault()
+      return event.key == "Escape" ? close() : form.requestSubmit()
+    }
     if (isTyping(target)) {
       const ends = event.key == "Escape" || (event.key == "Enter" && !event.shiftKey && target.matches("textarea"))
       if (ends && !event.isComposing) {
@@ -158,11 +282,10 @@ export function render({model}) {
       return
     }
     const movesField = target.matches?.("select, [type=range]") && event.key.length > 1
-    if (event.ctrlKey || event.metaKey || event.altKey || movesField) return
-    // With a Cyrillic or Greek layout, a letter is known by its place on the keyboard.
-    const letter = /^[^\x00-\x7f]$/.test(event.key) ? event.code.replace("Key", "") : event.key
-    const key = letter.length == 1 ? letter.toLowerCase() : (event.shiftKey ? "Shift+" : "") + event.key
-    const element = all("[data-key]").find((each) => each.dataset.key == key)
+    const pressesButton = event.key == " " && target.matches?.("button, select")
+    if (event.ctrlKey || event.metaKey || event.altKey || movesField || pressesButton) return
+    if (held) return event.repeat || hold(event)
+    const element = all("[data-key]").find((each) => each.dataset.key == keyName(event))
     if (!element) return
     event.preventDefault()
     if (!event.repeat || !("once" in element.dataset || line.waiting.length)) use(element)
@@ -173,7 +296,8 @@ export function render({model}) {
   })
   listen("ltm-action", ({detail}) => act(detail.action, detail.values))  // from a plot
   listen("beforeunload", (event) => {
-    if (!leaving && (edited.size || line.unsaved)) event.preventDefault()
+    if (!leaving && !player.run && (edited.size || line.unsaved)) event.preventDefault()
+    else held ??= []
   })
   listen("pageshow", (event) => event.persisted && location.reload())  // its session has ended
 
@@ -183,8 +307,10 @@ export function render({model}) {
   let told = null
   const watcher = new ResizeObserver(() => {
     const now = sizes()
-    if (root.clientWidth && JSON.stringify(now) != told) line.send(told ? "resize" : "hello", [now], true)
-    if (root.clientWidth) told = JSON.stringify(now)
+    if (!root.clientWidth || JSON.stringify(now) == told) return
+    if (told) line.send("resize", [now], true)
+    else line.send("hello", [now, kept()], true).then(() => release())
+    told = JSON.stringify(now)
   })
   for (const element of [root, ...holders]) watcher.observe(element)
   const polling = setInterval(() => told && line.whenFree("poll"), Number(root.firstElementChild.dataset.pollMs ?? POLL_MS))

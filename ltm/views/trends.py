@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from bokeh.palettes import Viridis256
+from PIL import ImageColor
 
 from ltm.features.extractor import Features
 from ltm.features.spectral import SIDES, TRENDS
 from ltm.store.arrays import Array
+from ltm.views import palette
 
 _BLOCK_ROWS = 18_000
 _SUSTAINED_S = 8
@@ -89,3 +92,16 @@ def aeeg_height(amplitude_uv: np.ndarray) -> np.ndarray:
     [0.0, 0.17, 0.33, 0.67, 1.0]
     """
     return np.where(amplitude_uv < 10, amplitude_uv / 30, np.log10(np.maximum(amplitude_uv, 10)) / 3)
+
+
+def spectrum_colours(spectrum_db: np.ndarray) -> np.ndarray:
+    """Bin × frequency, as rows of RGBA words from the highest frequency down. NaN is transparent."""
+    low, high = palette.SPECTRUM_RANGE_DB
+    shades = np.clip((spectrum_db.T[::-1] - low) / (high - low) * 255, 0, 255)
+    return np.ascontiguousarray(_colour_map()[np.nan_to_num(shades, nan=256).astype(int)])
+
+
+@cache
+def _colour_map() -> np.ndarray:
+    channels = [*(ImageColor.getcolor(colour, "RGBA") for colour in Viridis256), (0, 0, 0, 0)]
+    return np.array(channels, np.uint8).view(np.uint32).ravel()
