@@ -57,6 +57,10 @@ class Tab:
         for key in keys:
             self.page.keyboard.press(key)
 
+    def settle(self):
+        """Until every key has had its answer."""
+        self.page.locator(".page:not([data-busy])").wait_for()
+
     def block(self, name):
         return self.page.locator(f"[data-block={name}]")
 
@@ -80,6 +84,7 @@ class Tab:
         )
 
     def drag(self, from_x, to_x):
+        self.settle()
         self.page.mouse.move(*self.point("eeg", from_x))
         self.page.mouse.down()
         self.page.mouse.move(*self.point("eeg", to_x), steps=8)
@@ -99,7 +104,7 @@ def tab(browser, url, size=(1366, 768)):
 
     page.on("request", check_host)
     page.on("websocket", check_host)
-    page.on("pageerror", lambda error: faults.append(f"page error: {error}"))
+    page.on("pageerror", lambda error: faults.append(f"page error: {error.stack}"))
     page.on("dialog", lambda dialog: (faults.append(f"dialog: {dialog.message}"), dialog.accept()))
     page.on("response", lambda reply: reply.status >= 400 and faults.append(f"{reply.status} from {reply.url}"))
     try:
@@ -107,7 +112,7 @@ def tab(browser, url, size=(1366, 768)):
         yield Tab(page)
     finally:
         context.close()
-    assert not faults
+    assert not faults, faults
 
 
 def eventually(condition):

@@ -88,9 +88,9 @@ def run_process(*arguments, **options):
     return subprocess.run([*LTM, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
 
 
-def table(path):
+def table(path, delimiter=","):
     with open(path, encoding="utf-8-sig", newline="") as file:  # noqa: PTH123
-        return list(csv.DictReader(file))
+        return list(csv.DictReader(file, delimiter=delimiter))
 
 
 def screened(inputs, results, *options):

@@ -48,6 +48,7 @@ def test_help_lists_the_commands_in_working_order_with_an_example_each():
         "status",
         "forget",
         "review",
+        "report",
         "evaluate",
         "train",
         "export",

@@ -53,9 +53,7 @@ def _export(arguments: argparse.Namespace) -> int:
     if done.unscreened:
         print(f"Not screened, so nothing is known of their seizures: {done.unscreened}. See the table of recordings.")
     if done.undecided:
-        print(
-            f"Without an event table, since no seizure is confirmed and the review is unfinished or unsure: {done.undecided}."
-        )
+        print(f"No event table, since nothing is confirmed and the review is unfinished or unsure: {done.undecided}.")
     if done.key:
         print(f"These lead back to the patients; keep them, and send neither:\n  {done.key.path}\n  {done.key.table}")
     return 1 if done.failures else 0

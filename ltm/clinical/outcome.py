@@ -153,7 +153,7 @@ class Outcome:
             if d.kind not in (SEEN, APPLIED_RULE)
         )
         own = {"source_missing": not self.entry.present, "decisions_not_applied": outdated}
-        own["rule_changed"] = self.applied_rules
+        own["rule_changed"] = bool(self.applied_rules)
         possible = [each.kind for each in self.findings if each.kind == POSSIBLE_SEIZURE]
         codes = [
             *possible,

@@ -132,11 +132,11 @@ class Stay:
         unsettled = [item for item in self.items if item.is_open or item.verdict == "unsure"]
         for period, sure in zip(detected, confirmed, strict=True):
             within = [item for item in unsettled if item.overlap_s((period.start_s, period.start_s + period_s)) > 0]
-            is_known = sure is not None and (bool(sure.seizure_s) or all(item.is_finding for item in within))
             waiting = sum(item.is_open and item.onset_s >= period.start_s for item in within)
-            periods.append(
-                (period, Reviewed(*((sure.seizures, sure.seizure_s) if is_known else (None, None)), waiting))
-            )
+            if sure and (sure.seizure_s or all(item.is_finding for item in within)):
+                periods.append((period, Reviewed(sure.seizures, sure.seizure_s, waiting)))
+            else:
+                periods.append((period, Reviewed(None, None, waiting)))
         return periods
 
     def read_by(self, blind_reader: str) -> "Stay":

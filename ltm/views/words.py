@@ -42,13 +42,13 @@ def moment(record: Record, elapsed_s: float) -> str:
 
 
 def longest_stretches(record: Record, stretches: Sequence[Span], most: int = 6) -> str:
-    """When they were, leaving out those under a minute."""
+    """When they were, naming none of under a minute."""
     longest = sorted((span for span in stretches if span[1] - span[0] >= 60), key=lambda span: span[0] - span[1])[:most]
     named = [f"{duration(stop_s - start_s)} from {moment(record, start_s)}" for start_s, stop_s in sorted(longest)]
-    rest = len(stretches) - len(longest)
-    return (
-        "; ".join(named + [f"in {rest} shorter {'stretch' if rest == 1 else 'stretches'}"] * bool(rest)).capitalize()
-        + "."
+    if len(stretches) == 1:
+        return f"It began at {moment(record, stretches[0][0])}."
+    return f"It lies in {len(stretches)} stretches" + (
+        f", of which the longest are {'; '.join(named)}." if named else "."
     )
 
 

@@ -5,6 +5,7 @@ import json
 import shutil
 import tempfile
 import zipfile
+from dataclasses import replace
 from datetime import datetime, time
 
 import mne
@@ -28,6 +29,7 @@ from ltm.store.results import ResultsFolder
 NAME = "Lovelace"
 HOSTILE = f"=SUM(1+1) Зоя {NAME}"
 EEG = simulated_eeg(600, [Episode("generalised", 200, 30), Episode("generalised", 420, 30)], seed=2)
+TEXT_MARKS = ("medication", "impression", "seen", "read")
 QUIET = simulated_eeg(320, seed=3)
 
 
@@ -62,6 +64,11 @@ def results(tmp_path_factory):
         shown = (detected.onset_s, detected.duration_s) if detected else (None, None)
         ids = main.entry.recording, main.record.fingerprint
         DecisionLog(made.path).add(Decision(0, "", *ids, onset_s, duration_s, verdict, f"-{NAME}\x07", *shown, NAME))
+    log = DecisionLog(made.path)
+    own_words = dict.fromkeys(("side", "seizure_type", "clinical_signs", "changed_by", "detail"), NAME)
+    log.add(replace(log.history()[-1], **own_words))
+    log.add(replace(log.history()[0], id=0, mark="", blind=True))
+    log.add_all([Decision(0, "", *ids, 9, 1, "confirmed", NAME, reviewer=NAME, kind=kind) for kind in TEXT_MARKS])
     (made.path / f"{NAME}.txt").write_text(NAME)
     for place in ("", "features/bank", "signals.zarr"):
         (made.path / "recordings" / main.entry.recording / place / "later.json").write_text(NAME)

@@ -81,7 +81,8 @@ def test_results_give_the_same_tables_with_their_source_gone(name, tmp_path):
     assert contents(results) == before
     publish(ResultsFolder.open(results))
     for each in TABLES:
-        assert_rows_kept(old[each], table(results / f"{each}.csv"))
+        rows = table(results / f"{each}.csv")
+        assert_rows_kept(old[each], [row for row in rows if each != "patient_events" or row["added"] == "false"])
 
 
 def test_features_and_scores_get_their_names(tmp_path):
@@ -135,7 +136,7 @@ def test_the_log_is_upgraded_by_the_first_write_and_not_by_reading(tmp_path):
     before = log.history()
     assert (version(), {each.kind for each in before}) == (1, {"seizure"})
     added = log.add(Decision(recording=before[0].recording, duration_s=1, note="drowsy", kind="mark"))
-    assert (version(), log.history()) == (2, [*before, added])
+    assert (version(), log.history()) == (3, [*before, added])
 
 
 def test_screening_on_top_keeps_the_features_and_the_decisions(tmp_path, monkeypatch):

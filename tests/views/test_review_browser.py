@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from browser import Server, chromium, eventually, tab
+from browser import Server, eventually, tab
 from playwright.sync_api import expect
 from support import ELECTRODES, run, screened, simulated_eeg, table, time_keeping, write_edf
 from tornado.httpclient import HTTPClient, HTTPClientError, HTTPRequest
@@ -21,12 +21,6 @@ from ltm.store.decisions import DecisionLog
 
 MARKUP = "<img src=x onerror=alert(1)>$$x$$"
 SEIZURES = [Episode("generalised", onset_s, 30) for onset_s in (200, 500, 800, 1100)]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as found:
-        yield found
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +56,10 @@ def open_night(reader):
     expect(reader.block("event")).to_contain_text("Event")
 
 
+def seizures(log):
+    return [row for row in log.history() if row.kind == "seizure"]
+
+
 def night_row(results):
     return next(row for row in table(results / "recordings.csv") if row["source"].endswith("night.edf"))
 
@@ -82,7 +80,7 @@ def test_a_reader_decides_by_key_and_a_killed_server_loses_nothing(browser, resu
     with Server(results) as server, tab(browser, server.url.replace("localhost", "127.0.0.1")) as reader:
         open_night(reader)
         expect(reader.block("queue").locator(".verdict")).to_have_text(shown)
-        expect(reader.page.get_by_label("Note")).to_have_value("crux")
+        expect(reader.page.get_by_label("Note", exact=True)).to_have_value("crux")
         expect(reader.block("event")).to_contain_text("by Dr Ōno")
         eventually(lambda: night_row(results)["confirmed_seizures"] == "2")
 
@@ -104,14 +102,14 @@ def test_a_reader_moves_alpha_adds_an_event_and_moves_an_edge(browser, results):
         reader.drag(0.3, 0.8)
         reader.press("a")
         expect(reader.block("event")).to_contain_text("Added by a reader")
-        added = log.history()[-1]
+        added = seizures(log)[-1]
         assert added.verdict == "confirmed" and added.span == pytest.approx((1351, 1356), abs=2.5)
         assert added.duration_s == pytest.approx(5, abs=0.1)
         reader.drag(0.3, 0.1)
-        eventually(lambda: log.history()[-1].duration_s == pytest.approx(7, abs=0.1))
+        eventually(lambda: seizures(log)[-1].duration_s == pytest.approx(7, abs=0.1))
 
         page.locator("[name=alpha]").fill("-2")
-        page.get_by_role("button", name="Apply").click()
+        page.get_by_role("button", name="Apply", exact=True).click()
         eventually(lambda: night_row(results)["alpha"] == "0.01")
         expect(reader.block("queue")).to_contain_text("confirmed")
 
@@ -184,7 +182,7 @@ def test_markup_in_names_and_annotations_stays_text(browser, untouched):
             marks["top"][place] / 2 + marks["bottom"][place] / 2,
         )
         page.mouse.move(*reader.point("timeline", x, y), steps=3)
-        expect(page.get_by_text(MARKUP, exact=True)).to_be_visible()
+        expect(page.get_by_text(MARKUP, exact=True).locator("visible=true")).to_be_visible()
         assert not page.locator("img").count()
 
 

@@ -1,4 +1,4 @@
-"""The pages without a browser: actions go in as the browser sends them, and the answers and plots are read."""
+"""The pages, without a browser."""
 
 import itertools
 import re
@@ -10,53 +10,16 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from reader import Reader
 from support import ELECTRODES, run, screened, simulated_eeg, table, write_edf, write_with_gaps
 
 from ltm.simulation.recording import Episode, field, simulate
 from ltm.store.results import ResultsFolder
 from ltm.views.publish import publish
 from ltm.views.review.cohort import CohortPage
-from ltm.views.review.recording import RecordingPage
-from ltm.views.review.site import Site
-from ltm.views.review.visit import Visit
 from ltm.views.review.worklist import WorklistPage
 
 SEIZURES = [Episode("generalised", onset_s, 30) for onset_s in (200, 500, 800)]
-
-
-class Reader:
-    def __init__(self, results, name=None, kind=RecordingPage, reviewer="ann", whole_stay=False):
-        folder = ResultsFolder.open(results)
-        visit, self.blocks = Visit(Site(folder, publishes=False), reviewer), {}
-        if kind is RecordingPage:
-            entry = next(entry for entry in folder.entries() if name in (None, entry.name))
-            self.page = RecordingPage(visit, entry.recording, whole_stay)
-            self.review = self.page.review
-        else:
-            self.page = kind(visit)
-        self.do("hello", {"timeline": [1100, 130], "eeg": [1100, 520]})
-
-    def do(self, action, *values):
-        self.answer = self.page.answer({"action": action, "values": values})
-        self.blocks |= self.answer["blocks"]
-        assert "unexpected" not in self.page.problem
-        return self.page.problem
-
-    def settle(self):
-        self.do("idle")
-        while self.answer["idle"]:
-            time.sleep(0.05)
-            self.do("idle")
-
-    def text(self, block):
-        return " ".join(re.sub("<[^>]*>", " ", self.blocks[block]).split())
-
-    def data(self, plot, source):
-        return getattr(self.page, plot).figure.select_one({"name": source}).data
-
-    @property
-    def verdicts(self):
-        return [item.verdict for item in self.review.items if not item.is_finding]
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +90,7 @@ def test_undo_takes_back_each_kind_of_change_in_turn(results):
     reader.page.eeg.go_to(reader.review.selected.onset_s - 2.3)
     for change in changes:
         states.append([(item.span, item.verdict, item.note) for item in reader.review.items])
-        reader.page.eeg.marked = (1000.0, 1015.0)
+        reader.page.eeg.marked = (reader.page.eeg.start_s - 60, reader.page.eeg.start_s + 0.5)
         assert not reader.do(*change)
     assert all(before != after for before, after in itertools.pairwise(states))
     for state in reversed(states):
@@ -212,6 +175,8 @@ def test_the_page_is_negative_up_and_true_to_its_scale(tmp_path):
         ("as recorded", "F7", -100),
         ("average", "F7-Avg", -100 * 18 / 19),
         ("average", "O2-Avg", 100 / 19),
+        ("transverse", "F7-F3", -100),
+        ("Cz", "F7-Cz", -100),
     ):
         reader.do("montage", montage)
         row = [trace.name for trace in reader.page.eeg.traces].index(name)
@@ -251,8 +216,7 @@ def test_a_seizure_that_only_two_files_together_hold_can_be_reviewed(tmp_path):
     write_edf(tmp_path / "ann/2.edf", signals[:, 420 * 256 :], time="09.07.00")
     _, events = screened(tmp_path / "ann", tmp_path / "results", "--detector", "covariance")
     reader = Reader(tmp_path / "results", whole_stay=True)
-    assert not events and "Detected 1 seizure" in reader.text("burden") and reader.verdicts == ["", ""]
-    reader.do("decide", "confirmed")
+    assert not events and "Detected 1 seizure" in reader.text("burden") and reader.verdicts == [""]
     reader.do("decide", "confirmed")
     assert "Confirmed 1 seizure" in reader.text("burden")
 
@@ -317,7 +281,7 @@ def test_a_finding_is_shown_and_decided_like_an_event_and_is_never_burden(tmp_pa
     assert "LRDA" in reader.text("queue")
     assert "LRDA" in reader.page.timeline.figure.yaxis[0].major_label_overrides.values()
     reader.do("decide", "confirmed")
-    assert "Confirmed not reviewed" in reader.text("burden")
+    assert "Confirmed nothing so far, 1 of 1 decided" in reader.text("burden")
     publish(ResultsFolder.open(tmp_path / "out"))
     row = table(tmp_path / "out/recordings.csv")[1]
     assert (row["findings"], row["to_review"], row["seizure_s"], row["confirmed_seizure_s"]) == ("1", "0", "0", "")
@@ -336,3 +300,13 @@ def test_a_possible_seizure_becomes_burden_only_when_it_is_added(tmp_path):
     assert "Possible seizure." in reader.text("cautions")
     assert reader.do("add") == ""
     assert reader.review.stay.confirmed.seizure_s == pytest.approx(400, abs=15)
+
+
+def test_the_gain_does_not_follow_an_artefact_on_the_first_page(tmp_path):
+    signals = simulated_eeg(300)
+    write_edf(tmp_path / "a/clean.edf", signals)
+    signals[:, : 12 * 256] += np.random.default_rng(0).normal(0, 600, (len(signals), 12 * 256))
+    write_edf(tmp_path / "b/noisy.edf", signals)
+    screened(tmp_path, tmp_path / "results")
+    clean, noisy = (Reader(tmp_path / "results", name) for name in ("clean.edf", "noisy.edf"))
+    assert noisy.page.eeg.start_s < 5 and noisy.page.eeg.sensitivity == clean.page.eeg.sensitivity

@@ -31,12 +31,24 @@ _REMEMBER = """(names) => {
     addEventListener("keydown", (event) => { window.pressed = event.timeStamp }, {once: true, capture: true})
 }"""
 
+# Counts only the pages that were there at a frame, over ten seconds.
+_PAGES_A_SECOND = """async () => {
+    const source = Bokeh.documents[0].get_model_by_name("traces"), times = []
+    for (let last = source.data; !times.length || performance.now() < times[0] + 10000; ) {
+        await new Promise(requestAnimationFrame)
+        if (source.data !== last) times.push(performance.now())
+        last = source.data
+    }
+    return 1000 * (times.length - 1) / (times.at(-1) - times[0])
+}"""
+
 
 def review(work: Path) -> None:
     """A week of 23 channels in Chromium at 1920 × 1080: the timeline, the next event, a slider, and memory."""
     results = work / "week-results"
     screen(Tape(work).write(work / "week/week.edf", WEEK_S), results, fresh=False)
-    (results / "decisions.sqlite").unlink(missing_ok=True)
+    for path in results.glob("decisions*"):
+        path.unlink()
     command = [*LTM, "review", str(results), "--no-browser", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         watch = MemoryWatch(server.pid)
@@ -64,6 +76,7 @@ def _measure(page: Page, url: str) -> None:
     print(f"  {page.locator('.event h2').inner_text().splitlines()[0].split()[-1]} events")
     _report("next event's EEG", [_press(page, "n", ["traces"]) for _ in range(20)])
     _report("decision on disk and next event's EEG", [_press(page, key, ["traces", "marks"]) for key in "cr" * 10])
+    print(f"  automatic paging, asked for 10 a second: {_paging(page):.1f} pages a second", flush=True)
     for name in ("alpha", "smoothing_s", "min_duration_s"):
         page.locator(f"[name={name}]").focus()
         keys = ["ArrowRight"] * 10 + ["ArrowLeft"] * 10
@@ -71,6 +84,16 @@ def _measure(page: Page, url: str) -> None:
     page.locator("[name=min_duration_s]").blur()
     _report("all trends", [_press(page, "t", ["trends"])])
     page.wait_for_timeout(3000)
+
+
+def _paging(page: Page) -> float:
+    page.keyboard.press("v")
+    page.get_by_label("Pages a second").select_option("10")
+    for key in ("Escape", "Space"):
+        page.keyboard.press(key)
+    rate = page.evaluate(_PAGES_A_SECOND)
+    page.keyboard.press("Space")
+    return rate
 
 
 def _press(page: Page, key: str, sources: list[str]) -> float:

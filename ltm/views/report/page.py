@@ -52,7 +52,7 @@ def render_report(overview: Overview) -> str:
 
 
 def _card(results: ResultsFolder, outcome: Outcome, place: int) -> dict[str, Any]:
-    record, figures = outcome.record, figures_of(results, outcome.entry, outcome.record)
+    figures = figures_of(results, outcome.entry, outcome.record)
     stay = Stay([(outcome, 0.0)])
     pages = figures["pages"][: None if place < _FULL_CARDS else 1]
     leading = sorted(outcome.events, key=lambda event: (event.brief, -event.score))[:_LISTED_EVENTS]

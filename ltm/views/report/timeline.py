@@ -87,8 +87,9 @@ def _hour_bars(stay: Stay, top: int, bottom: int) -> list[str]:
     for start_s, minutes, verdict in bars:
         left, right = (WIDTH * min(max(at / stay.span_s, 0), 1) for at in (start_s, start_s + HOUR_S))
         inset, height = (right - left) / 5 * bool(verdict), max(2, (bottom - top) * minutes / most_min)
+        width = max(1, right - left - 2 * inset - 1)
         parts.append(
-            f'<rect x="{left + inset:.1f}" y="{bottom - height:.1f}" width="{max(1, right - left - 2 * inset - 1):.1f}" '
+            f'<rect x="{left + inset:.1f}" y="{bottom - height:.1f}" width="{width:.1f}" '
             f'height="{height:.1f}" fill="{palette.VERDICTS[verdict]}" opacity=".8">'
             f"<title>{minutes:.1f} min {verdict or 'detected'}</title></rect>"
         )

@@ -179,6 +179,7 @@ class SidePanel:
             minutes, told = None, "not analysed"
             if hour and reviewed and hour.seizure_s is not None:
                 minutes, analysed = hour.seizure_s / 60, words.duration(hour.analysed_s)
-                told = f"{minutes:.1f} min detected in {analysed} analysed; confirmed: {words.reviewed(reviewed, progress)}"
+                confirmed = words.reviewed(reviewed, progress)
+                told = f"{minutes:.1f} min detected in {analysed} analysed; confirmed: {confirmed}"
             cells.append(plots.Cell(place % 24, day, minutes, told, str(place * HOUR_S - origin_s(record))))
         return cells

@@ -8,7 +8,8 @@ from bokeh.plotting import figure
 from ltm.clinical.burden import DAY_S, HOUR_S, seconds_of_day
 from ltm.store.results import Record
 
-_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, *(HOUR_S * n for n in (1, 2, 3, 6, 12, 24, 48, 168)))
+# Bokeh throws where a view asks for finer ticks than its finest, as that of a file with no results yet does.
+_STEPS_S = (0.1, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, *(HOUR_S * n for n in (1, 2, 3, 6, 12, 24, 48, 168)))
 _FORMAT = """
 const two = (n) => String(Math.floor(n)).padStart(2, "0")
 const seconds = ticks.length < 2 || ticks[1] - ticks[0] < 60 ? `:${two(tick % 60)}` : ""
