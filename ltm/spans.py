@@ -1,6 +1,8 @@
 """Sets of time, as lists of half-open (start, stop) pairs."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 
 import numpy as np
 
@@ -30,6 +32,11 @@ def intersect(left: Sequence[Span], right: Sequence[Span]) -> list[Span]:
         else:
             j += 1
     return common
+
+
+def touching(spans: Sequence[Span], span: Span) -> Sequence[Span]:
+    """Those of a sorted, disjoint list that overlap one span, found without a pass over the list."""
+    return spans[bisect_right(spans, span[0], key=itemgetter(1)) : bisect_left(spans, span[1], key=itemgetter(0))]
 
 
 def subtract(spans: Sequence[Span], holes: Sequence[Span]) -> list[Span]:

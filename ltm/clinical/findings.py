@@ -40,12 +40,16 @@ def findings_of(record: Record) -> list[Event]:
     patterns = [
         each
         for each in record.patterns or ()
-        if spans.subtract([each.span], certain if each.kind in RHYTHMIC_OR_PERIODIC else ictal)
+        if not _lies_within(each.span, certain if each.kind in RHYTHMIC_OR_PERIODIC else ictal)
     ]
     return sorted(possible + patterns, key=lambda event: event.onset_s)
 
 
+def _lies_within(span: Span, others: Sequence[Span]) -> bool:
+    return any(start <= span[0] and span[1] <= stop for start, stop in spans.touching(others, span))
+
+
 def _is_news(stretch: Span, events: Sequence[Span]) -> bool:
     length_s = stretch[1] - stretch[0]
-    shown_s = max((b - a for a, b in spans.intersect([stretch], events)), default=0.0)
+    shown_s = max((b - a for a, b in spans.intersect([stretch], spans.touching(events, stretch))), default=0.0)
     return length_s - shown_s >= min(_NEWS_S, 0.75 * length_s)

@@ -180,6 +180,16 @@ class Outcome:
         )
 
     def verdict(self, event: Event) -> str:
-        alike = self.decisions if event.kind == SEIZURE else [d for d in self.finding_decisions if d.kind == event.kind]
-        decision = decision_on(event.span, alike)
+        if event.kind != SEIZURE:
+            return self._finding_verdicts.get((event.kind, event.span), "") if self.finding_decisions else ""
+        decision = decision_on(event.span, self.decisions)
         return decision.verdict if decision else ""
+
+    @cached_property
+    def _finding_verdicts(self) -> dict[tuple[str, Span], str]:
+        verdicts = {}
+        for kind in {each.kind for each in self.finding_decisions}:
+            found = [each.span for each in self.findings if each.kind == kind]
+            decided = decisions_on(found, [each for each in self.finding_decisions if each.kind == kind])
+            verdicts |= {(kind, span): each.verdict for span, each in zip(found, decided, strict=True) if each}
+        return verdicts

@@ -6,6 +6,8 @@ from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from ltm import spans
 from ltm.clinical.burden import Burden, Period, burden, by_period
 from ltm.clinical.findings import FINDINGS
@@ -130,8 +132,10 @@ class Stay:
         detected, periods = by_period(self.events, *axis), []
         confirmed = by_period(self.confirmed_events, *axis) if self.confirmed else [None] * len(detected)  # type: ignore[list-item]
         unsettled = [item for item in self.items if item.is_open or item.verdict == "unsure"]
+        onsets, stops = np.reshape([(item.onset_s, item.stop_s) for item in unsettled], (-1, 2)).T
         for period, sure in zip(detected, confirmed, strict=True):
-            within = [item for item in unsettled if item.overlap_s((period.start_s, period.start_s + period_s)) > 0]
+            overlapping = np.flatnonzero((onsets < period.start_s + period_s) & (stops > period.start_s))
+            within = [unsettled[place] for place in overlapping]
             waiting = sum(item.is_open and item.onset_s >= period.start_s for item in within)
             if sure and (sure.seizure_s or all(item.is_finding for item in within)):
                 periods.append((period, Reviewed(sure.seizures, sure.seizure_s, waiting)))

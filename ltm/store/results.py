@@ -1,11 +1,13 @@
 """The results folder: its catalogue, its locks, and the records from which every table is made."""
 
 import csv
+import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -218,8 +220,8 @@ class ResultsFolder:
     def record(self, recording: str) -> Record:
         """The record, or WAITING where there is none that can be read."""
         try:
-            return Record.from_json(read_json(self.folder(recording) / layout.RECORD))
-        except (InputError, KeyError, TypeError, AttributeError):
+            return _parsed((self.folder(recording) / layout.RECORD).read_bytes())
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return WAITING
 
     def save_record(self, recording: str, record: Record) -> None:
@@ -278,6 +280,12 @@ class ResultsFolder:
                 if ".json." not in left_behind.name:  # those are a run's, which may be going on
                     left_behind.unlink(missing_ok=True)
             yield
+
+
+@lru_cache(16)
+def _parsed(record: bytes) -> Record:
+    """A week's record takes a tenth of a second, and each page of a review asks for it."""
+    return Record.from_json(json.loads(record))
 
 
 def is_results_folder(path: Path) -> bool:

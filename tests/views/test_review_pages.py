@@ -139,6 +139,7 @@ def test_without_a_store_the_source_is_read_until_it_has_gone(screening, tmp_pat
     assert len(Reader(tmp_path / "results").data("eeg", "traces")["xs"]) == 19
     shutil.rmtree(archive)
     reader = Reader(tmp_path / "results")
+    reader.settle()
     assert "the file is gone" in reader.text("fault") and reader.data("timeline", "scores")["xs"]
 
 

@@ -67,13 +67,17 @@ def review(work: Path) -> None:
 
 def _measure(page: Page, url: str) -> None:
     openings = []
-    for _ in range(3):
+    for _ in range(5):
         page.goto(url)
+        page.get_by_role("link", name="week.edf").hover()
+        page.wait_for_timeout(1000)  # a look at the worklist
+        page.evaluate("addEventListener('click', (event) => { window.pressed = event.timeStamp }, {capture: true})")
         page.get_by_role("link", name="week.edf").click()
-        page.wait_for_url("**recording=*", wait_until="commit")
-        openings.append(page.evaluate(_PAINTED, ["scores", "spectrograms", "marks", "traces"]) / 1000)
-    _report("timeline and first EEG, from the worklist", openings)
-    print(f"  {page.locator('.event h2').inner_text().splitlines()[0].split()[-1]} events")
+        painted = [page.evaluate(_PAINTED, names) for names in (["traces"], ["scores", "spectrograms"])]
+        openings.append([(each - page.evaluate("pressed")) / 1000 for each in painted])
+    _report("first EEG, from the worklist", [first for first, _ in openings])
+    _report("the week's scores and spectrograms too", [whole for _, whole in openings])
+    print(f"  {page.locator('.event h2').inner_text().splitlines()[0].split()[-1]} events and findings")
     _report("next event's EEG", [_press(page, "n", ["traces"]) for _ in range(20)])
     _report("decision on disk and next event's EEG", [_press(page, key, ["traces", "marks"]) for key in "cr" * 10])
     print(f"  automatic paging, asked for 10 a second: {_paging(page):.1f} pages a second", flush=True)

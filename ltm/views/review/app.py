@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import parse_qsl
 
 import panel as pn
 
@@ -37,16 +38,36 @@ def review_pages(
     check_choice("page", first, _PAGES)
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
     own = read_review_settings(Path(settings)) if settings else ReviewSettings()
-    visit = Visit(Site.of(Path(results)), pn.state.user or reviewer or local_user(), None, "blind" in query, own)
+    visit = Visit(Site.of(Path(results)), pn.state.user or reviewer or local_user(), settings=own)
     keep_early_keys()
-    try:
-        if "upload" in query:
-            upload = Upload.find(query["upload"])
-            upload.hold_for_session()
-            visit = replace(visit, upload=upload)
-        return _page(visit, {"page": first} | query).shell
-    except LtmError as error:
-        return ProblemPage(visit, str(error)).shell
+    return _Tab(visit, {"page": first} | query).root
+
+
+class _Tab:
+    """It goes from page to page without loading Bokeh again, which would take most of a second."""
+
+    def __init__(self, visit: Visit, query: Mapping[str, str]) -> None:
+        self.visit, self.root = visit, pn.Column(sizing_mode="stretch_both", margin=0)
+        self._show(query)
+        if pn.state.curdoc:
+            pn.state.curdoc.on_session_destroyed(lambda context, tab=self: tab.page.close())  # type: ignore[misc]
+
+    def _show(self, query: Mapping[str, str]) -> None:
+        visit = replace(self.visit, blind="blind" in query)
+        try:
+            if "upload" in query:
+                upload = Upload.find(query["upload"])
+                upload.hold_for_session()
+                visit = replace(visit, upload=upload)
+            self.page = _page(visit, query)
+        except LtmError as error:
+            self.page = ProblemPage(visit, str(error))
+        self.page.shell.on_leave = self._follow
+        self.root.objects = [self.page.shell]
+
+    def _follow(self, link: str) -> None:
+        self.page.close()
+        self._show({"page": "worklist"} | dict(parse_qsl(link.removeprefix("?"))))
 
 
 def _page(visit: Visit, query: Mapping[str, str]) -> Page:

@@ -148,6 +148,9 @@ class EegView:
             with self.file.noting("signals"):
                 self._read(self.file, self.traces, self.start_for(item.onset_s), self.length_s, self.filters)
 
+    def read_ahead(self) -> None:
+        self._swings(self._read(self.file, self.traces, self.start_s, self.length_s, self.filters))
+
     def trace_at(self, y: float) -> Trace | None:
         return self.traces[int(np.abs(self._ys - y).argmin())] if len(self._ys) and not self.fault else None
 
@@ -236,7 +239,7 @@ class EegView:
 
     def _add_marks(self, rules: list[tuple], texts: list[tuple], top: float) -> None:
         review, file, (start_s, stop_s), shades = self.review, self.file, self.span, []
-        for item in (item for item in review.items if item.onset_s < stop_s and item.stop_s > start_s):
+        for item in review.items_within(self.span):
             colour, edges = palette.VERDICTS[item.verdict], self._x([item.onset_s, item.stop_s]).tolist()
             left, right = max(0, edges[0]), min(1, edges[1])
             shades += [(left, right, 0, 1, colour, 0.08), (left, right, 0, top / 3, colour, 1)]

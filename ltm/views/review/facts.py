@@ -12,7 +12,7 @@ from ltm.views import words
 from ltm.views.review.lanes import hits_and_misses
 from ltm.views.review.review import Review
 
-_LISTED = 60  # items around the chosen one
+_LISTED = 40  # items around the chosen one
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,7 @@ class Navigation:
     def _turn_to(self, start_s: float) -> None:
         """A decision must not go to an event left behind while the reader is looking at another."""
         self.eeg.go_to(start_s)
-        on_page = [item for item in self.review.items if item.overlap_s(self.eeg.span) > 0]
+        on_page = self.review.items_within(self.eeg.span)
         if on_page and not any(item is self.review.selected for item in on_page):
             self.review.selected = min(on_page, key=lambda item: item.is_finding)
         self._keep_in_view()

@@ -40,10 +40,14 @@ class Shell(JSComponent):
     def __init__(self, answer: Callable[[dict[str, Any]], dict[str, Any]], **values: Any) -> None:
         super().__init__(sizing_mode="stretch_both", margin=0, **values)
         self._answer = answer
+        self.on_leave: Callable[[str], None] = lambda link: None
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         with pn.io.hold():  # the plots and the words about them arrive together
-            self._send_msg(self._answer(message))
+            if "leave_for" in message:
+                self.on_leave(message["leave_for"])
+            else:
+                self._send_msg(self._answer(message))
 
 
 class Page:
@@ -79,8 +83,16 @@ class Page:
         blocks["notices"] = _template("notices").render(page=self, visit=self.visit)
         changed = {name: html for name, html in blocks.items() if self._sent.get(name) != html}
         self._sent |= changed
-        once, self.once, self.go_to = self.once | {"go_to": self.go_to}, {}, ""
+        once, self.once, self.go_to = self.once | {"go_to": self.go_to, "reloads": self.holds_upload}, {}, ""
         return {"blocks": changed, "failed": failed, "title": self.title(), **once, **self.state()}
+
+    @property
+    def holds_upload(self) -> bool:
+        """An upload lasts as long as the sessions that show it, so leaving it must end this one."""
+        return self.visit.upload is not None
+
+    def close(self) -> None:
+        """The reader has left it."""
 
     def title(self) -> str:
         return self.template.capitalize()
@@ -101,6 +113,9 @@ class Page:
 
     def on_poll(self) -> None:
         """Comes every few seconds, to look for the work of other tabs and of a run."""
+
+    def on_link(self, link: str) -> None:
+        self.go_to = link if link.startswith("?") else ""
 
     def on_too_early(self) -> None:
         raise UsageError("Some keys came before this page was on screen. Nothing was decided or written by them.")

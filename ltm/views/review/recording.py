@@ -1,5 +1,7 @@
 """The page on which a recording or a stay is reviewed."""
 
+import contextlib
+import threading
 from collections.abc import Mapping
 from math import log10
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import panel as pn
 
 from ltm.clinical.burden import DAY_S
-from ltm.errors import UsageError
+from ltm.errors import LtmError, UsageError
 from ltm.results.overview import load_patient
 from ltm.settings import Settings
 from ltm.store.decision import Decision
@@ -39,11 +41,14 @@ class RecordingPage(Page):
         self.loss: list[str] = []  # what applying the rule on trial would take away
         self._day = int(day) if day and day.isdecimal() and len(day) < 6 else None
         self._is_idle = False
+        self._reading_ahead = threading.Thread(target=self._read_ahead, name="ltm-read-ahead", daemon=True)
         figures = {"timeline": self.timeline.figure, "eeg": self.eeg.figure}
         panes = {name: pn.pane.Bokeh(each, sizing_mode="stretch_both", margin=0) for name, each in figures.items()}
         super().__init__(visit, panes | self.side_panel.places)
-        if pn.state.curdoc:
-            pn.state.curdoc.on_session_destroyed(lambda context, save=self.pen.save_seen: save())  # type: ignore[misc]
+        self._reading_ahead.start()
+
+    def close(self) -> None:
+        self.pen.save_seen()
 
     @property
     def trends_on_show(self) -> bool:
@@ -87,12 +92,20 @@ class RecordingPage(Page):
             self.pen.saw(self.eeg.file, self.eeg.span)
         self.timeline.draw(self.eeg.span, self.pen.seen)
 
+    def _read_ahead(self) -> None:
+        """While the browser loads. Whatever fails here fails again, and is shown, when the page is drawn."""
+        with contextlib.suppress(LtmError, OSError):
+            if item := self.review.selected:
+                self.eeg.show_item(item, self.facts.leading)
+            self.eeg.read_ahead()
+
     def on_hello(self, sizes: Mapping[str, list[int]], kept: object = None) -> None:
+        self._reading_ahead.join()
+        self.timeline.is_deferred = not self.trends_on_show
         self.on_resize(sizes)
         self.eeg.controls.restore(kept)
         self.navigation.show_selected()
         if self._day:
-            self.timeline.fit()
             self.navigation.look_at_period((self._day - 1) * DAY_S - self.timeline.origin_s, DAY_S)
 
     def on_resize(self, sizes: Mapping[str, list[int]]) -> None:
@@ -108,6 +121,9 @@ class RecordingPage(Page):
 
     def on_idle(self) -> None:
         self._is_idle = True
+        if self.timeline.is_deferred:
+            self._is_idle = self.timeline.is_deferred = False
+            return
         self.side_panel.update(self.facts.leading, self.trends_on_show)
         if following := self.review.next_open(self.review.place):
             self.eeg.prefetch(following)

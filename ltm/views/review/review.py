@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ltm import spans
 from ltm.clinical.agreement import Comparison, comparisons
 from ltm.clinical.items import Item
@@ -92,6 +94,10 @@ class Review:
     def rule(self, detector: str) -> EventRule:
         saved = (file.record.detections[detector].rule for file in self.files if detector in file.record.detections)
         return self.trials.get(detector) or next(saved)
+
+    def items_within(self, span: Span) -> list[Item]:
+        onsets, stops = self._edges
+        return [self.items[place] for place in np.flatnonzero((onsets < span[1]) & (stops > span[0]))]
 
     def file_of(self, item: Item) -> OpenFile:
         return next(file for file in self.files if file.entry.recording == item.recording)
@@ -209,6 +215,7 @@ class Review:
             differing = (self._undecided(pair.item) if pair.item is pair.second_item else pair.item for pair in pairs)
             self.queue = sorted({item.key: item for item in differing}.values(), key=self._rank)
             self.items = self.items + [item for item in self.queue if not item.said.mark]
+        self._edges = np.reshape([(item.onset_s, item.stop_s) for item in self.items], (-1, 2)).T
         self.selected = self.selected and _successor(self.selected, self.items)
         self.revision += 1
 

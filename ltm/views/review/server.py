@@ -1,6 +1,7 @@
 """The server of `ltm review`."""
 
 import errno
+import gc
 import ipaddress
 import logging
 import secrets
@@ -66,6 +67,7 @@ def serve(
     loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
     for stop in (signal.SIGINT, signal.SIGTERM):  # whether Panel handles Ctrl-C itself depends on its version
         signal.signal(stop, lambda *_: loop.call_soon_threadsafe(server.io_loop.stop))
+    gc.freeze()  # or the collector searches all that was imported, in the middle of a key press
     server.start()
     server.io_loop.add_callback(on_ready, f"http://{host}:{port}/")
     server.io_loop.start()

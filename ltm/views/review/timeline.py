@@ -38,12 +38,14 @@ class Timeline:
         self.review, self.width_px, self.expanded = review, 1200, False
         self.hearts: Mapping[OpenFile, HeartTrend] = {}
         self.view: Span = (0.0, max(SHORTEST_VIEW_S, review.stay.span_s))
+        self.is_deferred = False  # a week's scores and trends take a moment, for which the first EEG does not wait
         self.lanes: dict[str, Lane] = {}
         self._drawn: dict[str, Any] = {}
         self._trends = lru_cache(4)(self._read_trends)
         plot = self.figure = blank_figure(Range1d(min_interval=SHORTEST_VIEW_S), min_border_left=_LABELS_PX)
         plot.update(min_border_top=2, min_border_right=10, name="timeline")
         plot.yaxis.update(major_tick_line_color=None, axis_line_color=None, major_label_text_font_size="11px")
+        self._ticker = plot.yaxis.ticker = FixedTicker(ticks=[])
         self._images = Layer(plot, ImageRGBA, ("image", "x", "y", "dw", "dh"), "spectrograms")
         self._veil = Layer(plot, Quad, (*BOXES, "told"), "not analysed", **HATCHED)
         areas, lines = ("xs", "ys", "fill_color", "fill_alpha"), ("xs", "ys", "line_color")
@@ -62,6 +64,7 @@ class Timeline:
         plot.toolbar.active_scroll = zoom
         plot.js_on_event(Tap, action("open", "cb_obj.x, cb_obj.y"))
         plot.js_on_event(RangesUpdate, action("zoom", "cb_obj.x0, cb_obj.x1"))
+        self.fit()
 
     @property
     def origin_s(self) -> float:
@@ -111,11 +114,13 @@ class Timeline:
         lanes = self.lanes
         if self._is_new("lanes", lanes):
             labels = {round((lane.top + lane.bottom) / 2, 4): lane.label for lane in lanes.values()}
-            self.figure.yaxis.update(ticker=FixedTicker(ticks=list(labels)), major_label_overrides=labels)
+            self._ticker.ticks, self.figure.yaxis.major_label_overrides = list(labels), labels
         picture = lanes, files, self.view, self.width_px
-        if self._is_new("trends", (picture, list(self.hearts))):
+        self.is_deferred &= not self.expanded
+        if not self.is_deferred and self._is_new("trends", (picture, list(self.hearts))):
             self._draw_trends(lanes)
-        if self._is_new("scores", (picture, [review.rule(name).smoothing_s for name in review.detectors])):
+        smoothings = [review.rule(name).smoothing_s for name in review.detectors]
+        if not self.is_deferred and self._is_new("scores", (picture, smoothings)):
             self._scores.show(
                 [row for name in review.detectors for row in self._score(name, lanes.get(f"{name} score"))]
             )

@@ -24,6 +24,10 @@ class UploadPage(Page):
         uploads.remove_abandoned()
         super().__init__(replace(visit, upload=None))
 
+    @property
+    def holds_upload(self) -> bool:
+        return self.upload is not None
+
     def title(self) -> str:
         return "Open a file"
 

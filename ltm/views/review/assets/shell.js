@@ -23,7 +23,7 @@ class Line {
       show(answer, this.waiting.length == 0)
       sent.done(!answer.failed)
       this.next()
-      if (answer.idle) this.idle = setTimeout(() => this.whenFree("idle"), IDLE_MS)
+      if (answer.idle && !answer.go_to) this.idle = setTimeout(() => this.whenFree("idle"), IDLE_MS)
     })
   }
 
@@ -154,7 +154,11 @@ export function render({model}) {
   const line = new Line(model, root, (answer, isLast) => {
     if (answer.go_to) {
       leaving = true
-      return location.assign(answer.go_to)
+      if (answer.reloads) return location.assign(answer.go_to)
+      stop()
+      window.ltmEarlyKeys = held ?? []
+      history.pushState(null, "", answer.go_to)
+      return model.send_msg({leave_for: answer.go_to})
     }
     document.title = `${answer.title} · ltm`
     for (const [name, html] of Object.entries(answer.blocks)) fill(root.querySelector(`[data-block=${name}]`), html)
@@ -210,14 +214,16 @@ export function render({model}) {
     if (focus) return root.querySelector(`[name=${focus}]`).focus()
     if (opens) return open(opens)
     const sent = act(action, [...JSON.parse(values ?? "[]"), ...more])
-    if (element.matches(".leaves")) {
-      held = []
-      sent.then(() => leaving || release())
-    }
+    if (element.matches(".leaves")) holdKeysFor(sent)
+  }
+
+  function holdKeysFor(sent) {
+    held ??= []
+    sent.then(() => leaving || release())
   }
 
   function release() {
-    const keys = held.splice(0)
+    const keys = held ?? []
     held = null
     sessionStorage.removeItem("ltm-keys")
     for (const [place, key] of keys.entries()) {
@@ -235,7 +241,12 @@ export function render({model}) {
     sessionStorage.setItem("ltm-keys", JSON.stringify(held))
   }
 
-  root.addEventListener("click", ({target}) => {
+  root.addEventListener("click", (event) => {
+    const target = event.target, link = target.closest("a[href^='?']")
+    if (link && !(event.ctrlKey || event.metaKey || event.shiftKey || root.matches(".silent"))) {
+      event.preventDefault()
+      return holdKeysFor(act("link", [link.getAttribute("href")]))
+    }
     if (target.closest("[data-closes]")) return close()
     const element = target.closest("button[data-action], button[data-focus], button[data-opens]")
     if (!element?.closest("dialog")) element?.blur()
@@ -299,6 +310,7 @@ export function render({model}) {
     if (!leaving && !player.run && (edited.size || line.unsaved)) event.preventDefault()
     else held ??= []
   })
+  listen("popstate", () => location.reload())
   listen("pageshow", (event) => event.persisted && location.reload())  // its session has ended
 
   const holders = model.plot_names.map((name) => root.querySelector(`[data-plot=${name}]`))
@@ -314,10 +326,11 @@ export function render({model}) {
   })
   for (const element of [root, ...holders]) watcher.observe(element)
   const polling = setInterval(() => told && line.whenFree("poll"), Number(root.firstElementChild.dataset.pollMs ?? POLL_MS))
-  model.on("remove", () => {
+  function stop() {
     listening.abort()
     watcher.disconnect()
     clearInterval(polling)
-  })
+  }
+  model.on("remove", stop)
   return root
 }
