@@ -79,8 +79,9 @@ def _measure(page: Page, url: str) -> None:
     _report("the week's scores and spectrograms too", [whole for _, whole in openings])
     print(f"  {page.locator('.event h2').inner_text().splitlines()[0].split()[-1]} events and findings")
     _report("next event's EEG", [_press(page, "n", ["traces"]) for _ in range(20)])
-    _report("decision on disk and next event's EEG", [_press(page, key, ["traces", "marks"]) for key in "cr" * 10])
     print(f"  automatic paging, asked for 10 a second: {_paging(page):.1f} pages a second", flush=True)
+    page.keyboard.press("n")
+    _report("decision on disk and next event's EEG", [_press(page, key, ["traces", "marks"]) for key in "cr" * 10])
     for name in ("alpha", "smoothing_s", "min_duration_s"):
         page.locator(f"[name={name}]").focus()
         keys = ["ArrowRight"] * 10 + ["ArrowLeft"] * 10

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from panel.io.server import get_server
+from threadpoolctl import threadpool_limits
 from tornado.websocket import WebSocketClosedError
 
 from ltm.errors import InputError, UsageError
@@ -67,6 +68,7 @@ def serve(
     loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
     for stop in (signal.SIGINT, signal.SIGTERM):  # whether Panel handles Ctrl-C itself depends on its version
         signal.signal(stop, lambda *_: loop.call_soon_threadsafe(server.io_loop.stop))
+    threadpool_limits(1, "blas")  # its idle threads spin after each page, on the core that the browser needs
     gc.freeze()  # or the collector searches all that was imported, in the middle of a key press
     server.start()
     server.io_loop.add_callback(on_ready, f"http://{host}:{port}/")

@@ -5,7 +5,7 @@
 //   data-writes         is not pressed by a key that came before the page was on screen
 //   data-opens="name"   opens that dialog; its form sends the fields that the reader touched
 
-const POLL_MS = 2000, IDLE_MS = 150, SILENT_MS = 6000, PIECE_BYTES = 2 ** 21
+const POLL_MS = 2000, IDLE_MS = 150, SILENT_MS = 6000, MADE_UP_MS = 300, PIECE_BYTES = 2 ** 21
 const ONLY_THE_LATEST = new Set(["rule", "zoom", "scroll", "resize", "search"])
 
 class Line {
@@ -67,7 +67,7 @@ class Player {
     this.root.classList.add("playing")
     for (let due = performance.now(); this.run == run && (await this.line.send("play")) && this.speed; ) {
       await new Promise(requestAnimationFrame)
-      due = Math.max(due + 1000 / this.speed, performance.now())
+      due = Math.max(due + 1000 / this.speed, performance.now() - MADE_UP_MS)
       await new Promise((done) => setTimeout(done, due - performance.now()))
     }
     if (this.run == run) this.stop()
