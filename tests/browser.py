@@ -59,13 +59,17 @@ class Tab:
 
     def settle(self):
         """Until every key has had its answer."""
-        self.page.locator(".page:not([data-busy])").wait_for()
+        self.page.locator(
+            ".page:not([data-busy]) [data-block=event] h2, .page:not([data-busy]) > main:not(.recording)"
+        ).wait_for()
 
     def block(self, name):
         return self.page.locator(f"[data-block={name}]")
 
     def data(self, source):
         """What a plot holds, by column."""
+        self.settle()
+        self.page.wait_for_function("(name) => Bokeh.documents[0].get_model_by_name(name)", arg=source)
         return self.page.evaluate(
             """(name) => Object.fromEntries(Object.entries(Bokeh.documents[0].get_model_by_name(name).data).map(
                 ([column, values]) => [column, Array.from(values, (v) => ArrayBuffer.isView(v) ? [...v] : v)]))""",
@@ -74,6 +78,7 @@ class Tab:
 
     def point(self, plot, x, y=0.5):
         """The pixel at this point of a plot."""
+        self.page.locator(f"[data-plot={plot.replace('burden map', 'days')}] canvas").first.wait_for()
         return self.page.evaluate(
             """([name, x, y]) => {
                 const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name(name))

@@ -20,6 +20,7 @@ class Reader:
         else:
             self.page = kind(visit)
         self.do("hello", {"timeline": [1100, 130], "eeg": [1100, 520]})
+        self.do("poll")
 
     def do(self, action, *values):
         self.answer = self.page.answer({"action": action, "values": values})

@@ -84,6 +84,11 @@ class StoredRecording:
     def features(self) -> Features:
         return Features(self.folder / layout.FEATURES)
 
+    @cached_property
+    def pages(self) -> Source:
+        """The source, for review."""
+        return self.source.paged() if isinstance(self.source, SignalStore) else self.source
+
     def reader(self) -> EegReader:
         return EegReader(self.source, self.eeg)
 

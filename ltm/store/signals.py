@@ -1,9 +1,10 @@
 """The lossless store of a recording: a Zarr group for each sampling rate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,12 @@ class SignalStore:
     def read(self, rate_hz: Fraction, start: int, stop: int) -> np.ndarray:
         return self.arrays[rate_hz].read(start, stop)
 
+    def paged(self) -> "SignalStore":
+        """The same, for a reader who goes from page to page: the last chunks are kept unpacked."""
+        store = SignalStore(self.path, self.info)
+        vars(store)["arrays"] = {rate: _Paged(each.path, each.layout) for rate, each in self.arrays.items()}
+        return store
+
     def create(self) -> None:
         """Lay out an empty store. It opens only once every chunk is written and the folder is marked complete."""
         clear(self.path)
@@ -69,6 +76,12 @@ class SignalStore:
         seconds = next((s for s in _CHUNK_CHOICES_S if s * bytes_per_s <= _CHUNK_BYTES), Fraction(1, 1000))
         chunk = max(1, min(samples, math.ceil(seconds * rate)))
         return Layout({"channel": channels, "sample": samples}, self.info.dtype, chunk, axis=1)
+
+
+class _Paged(Array):
+    @cached_property
+    def _read_chunk(self) -> Callable[[int], np.ndarray]:  # type: ignore[override]
+        return lru_cache(2)(Array(self.path, self.layout)._read_chunk)
 
 
 def group_name(rate_hz: Fraction) -> str:

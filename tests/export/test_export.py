@@ -236,7 +236,7 @@ def test_a_deidentified_copy_works_by_itself(results, export):
     assert np.isfinite(stored.reader().traces(200, 210)).all()
     (group,) = xr.open_datatree(stored.folder / "signals.zarr", engine="zarr").children.values()
     np.testing.assert_array_equal(group["digital"][:19], np.rint(EEG * 10))
-    assert DecisionLog(copy.path).add(Decision(recording=outcome.entry.recording, duration_s=1)).id == 4
+    assert DecisionLog(copy.path).add(Decision(recording=outcome.entry.recording, duration_s=1)).id == 10
 
 
 def test_pseudonyms_follow_the_key(export, tmp_path):

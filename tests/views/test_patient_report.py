@@ -82,7 +82,7 @@ def test_a_changed_verdict_or_an_unread_file_makes_it_a_draft_again(screening, r
     assert not reader.do("read") and "DRAFT" not in report(results)
     (tmp_path / PATIENT).mkdir()
     (tmp_path / PATIENT / "7.edf").write_text("<html>")
-    screened(tmp_path / PATIENT, results, "--detector", "covariance")
+    screened(tmp_path / PATIENT, results, "--patient-pattern", "(Zo[^/]*)/")
     assert "DRAFT" in report(results) and "7.edf was not analysed" in report(results)
 
 

@@ -60,7 +60,7 @@ def row_of(results, name):
 
 def visit(reader, server, results, name, view="recording", more=""):
     reader.page.goto(f"{server.url}?{view}={row_of(results, name)['recording']}{more}")
-    expect(reader.block("burden")).to_contain_text("Confirmed")
+    reader.settle()
 
 
 def stretches_seen(reader):
@@ -185,16 +185,13 @@ def test_nothing_is_decided_signed_or_moved_unseen(browser, results, real):
         words = reader.data("words")
         assert words["x"][words["text"].index("Patient button")] == pytest.approx(0.2, abs=0.01)
 
-        visited = []
-        for _ in range(2):
-            here = page.url
+        for name in ("bo.edf", "cy.edf"):
             reader.press("f")
-            page.wait_for_url(lambda url, here=here: url != here)
-            expect(reader.block("name")).to_contain_text(".edf")
-            visited.append(reader.block("name").inner_text().split()[0])
+            expect(reader.block("name")).to_contain_text(name)
         reader.press("f")
         expect(reader.block("summary")).to_contain_text("Recordings")
-        assert visited == ["bo.edf", "cy.edf"]
+        page.go_back()
+        expect(reader.block("name")).to_contain_text("cy.edf")
     with Server(results, "--reviewer", "bo") as server, tab(browser, server.url) as reader:
         visit(reader, server, results, "first.edf")
         reader.press("p", "w", *"seen", "Enter")

@@ -33,6 +33,7 @@ class Shell(JSComponent):
     frame = param.String(doc="HTML with an empty element for each block and each plot")
     plots = Children()
     plot_names = param.List()
+    foreseen = param.Dict()
 
     _esm = ASSETS / "shell.js"
     _stylesheets = [(ASSETS / "style.css").read_text(encoding="utf-8")]  # noqa: RUF012
@@ -62,7 +63,9 @@ class Page:
         self._sent: dict[str, str] = {}
         plots = plots or {}
         frame = self._render("frame")
-        self.shell = Shell(self.answer, frame=frame, plots=list(plots.values()), plot_names=list(plots))
+        self.shell = Shell(
+            self.answer, frame=frame, plots=list(plots.values()), plot_names=list(plots), foreseen=self.foreseen()
+        )
 
     def answer(self, message: Mapping[str, Any]) -> dict[str, Any]:
         action, failed = message["action"], False
@@ -93,6 +96,10 @@ class Page:
 
     def close(self) -> None:
         """The reader has left it."""
+
+    def foreseen(self) -> dict[str, Any]:
+        """The `blocks` and `modes` that decide the plots' sizes, so that those are right when first drawn."""
+        return {"blocks": {}, "modes": []}
 
     def title(self) -> str:
         return self.template.capitalize()

@@ -15,7 +15,7 @@ from ltm.settings import Settings
 from ltm.store.decision import Decision
 from ltm.store.decisions import Conflict
 from ltm.views.report.patient import render_patient_report
-from ltm.views.review import controls
+from ltm.views.review import controls, plots
 from ltm.views.review.deciding import Deciding
 from ltm.views.review.eeg import EegView
 from ltm.views.review.facts import Facts
@@ -42,9 +42,9 @@ class RecordingPage(Page):
         self._day = int(day) if day and day.isdecimal() and len(day) < 6 else None
         self._is_idle = False
         self._reading_ahead = threading.Thread(target=self._read_ahead, name="ltm-read-ahead", daemon=True)
-        figures = {"timeline": self.timeline.figure, "eeg": self.eeg.figure}
-        panes = {name: pn.pane.Bokeh(each, sizing_mode="stretch_both", margin=0) for name, each in figures.items()}
-        super().__init__(visit, panes | self.side_panel.places)
+        self._places = {"timeline": plots.holder(), "eeg": _pane(self.eeg.figure)}
+        self._is_first_drawing = True
+        super().__init__(visit, self._places | self.side_panel.places)
         self._reading_ahead.start()
 
     def close(self) -> None:
@@ -53,6 +53,10 @@ class RecordingPage(Page):
     @property
     def trends_on_show(self) -> bool:
         return self.navigation.trends_on_show
+
+    def foreseen(self) -> dict[str, Any]:
+        blocks = {name: self._render(name) for name in ("cautions", "burden", "display")}
+        return {"blocks": blocks, "modes": self.state()["modes"]}
 
     def title(self) -> str:
         entry = self.review.files[0].entry
@@ -69,7 +73,7 @@ class RecordingPage(Page):
         modes = {
             "trends": self.trends_on_show,
             "days": self.trends_on_show and self.side_panel.has_days,
-            "many-lanes": len(self.timeline.lanes) > 6,
+            "many-lanes": len(self.timeline.lay_out()) > 6,
             "unscreened": not rule,
             "by-threshold": rule and rule.threshold is not None,
             "on-trial": review.is_on_trial,
@@ -90,7 +94,11 @@ class RecordingPage(Page):
         self.eeg.draw(self.facts.leading)
         if not self.trends_on_show and not self.eeg.fault:
             self.pen.saw(self.eeg.file, self.eeg.span)
-        self.timeline.draw(self.eeg.span, self.pen.seen)
+        waits, self._is_first_drawing = self._is_first_drawing and not self.trends_on_show, False
+        if not waits:  # a week's timeline takes half a second, which the first EEG is spared
+            self.timeline.draw(self.eeg.span, self.pen.seen)
+            if not self._places["timeline"].objects:
+                self._places["timeline"].objects = [_pane(self.timeline.figure)]
 
     def _read_ahead(self) -> None:
         """While the browser loads. Whatever fails here fails again, and is shown, when the page is drawn."""
@@ -101,7 +109,6 @@ class RecordingPage(Page):
 
     def on_hello(self, sizes: Mapping[str, list[int]], kept: object = None) -> None:
         self._reading_ahead.join()
-        self.timeline.is_deferred = not self.trends_on_show
         self.on_resize(sizes)
         self.eeg.controls.restore(kept)
         self.navigation.show_selected()
@@ -121,8 +128,8 @@ class RecordingPage(Page):
 
     def on_idle(self) -> None:
         self._is_idle = True
-        if self.timeline.is_deferred:
-            self._is_idle = self.timeline.is_deferred = False
+        if not self._places["timeline"].objects:
+            self._is_idle = False
             return
         self.side_panel.update(self.facts.leading, self.trends_on_show)
         if following := self.review.next_open(self.review.place):
@@ -170,3 +177,7 @@ class RecordingPage(Page):
         left = self.visit.site.left.setdefault(self.visit.reviewer, set())
         left |= {file.entry.recording for file in self.review.files}
         self.go_to = self.visit.next_to_read(self.review.whole_stay)
+
+
+def _pane(figure: Any) -> Any:
+    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)

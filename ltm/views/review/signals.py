@@ -124,7 +124,7 @@ def _derived(stored: StoredRecording, traces: Sequence[Trace], rate: Fraction, f
     values, slab = np.empty((len(traces), last - first)), max(1, _SLAB_VALUES // len(members))
     used = np.flatnonzero(weights.any(axis=0))
     for at in range(first, last, slab):
-        recorded = physical(stored.source, rate, at, min(at + slab, last))[used]
+        recorded = physical(stored.pages, rate, at, min(at + slab, last))[used]
         missing = ~np.isfinite(recorded)
         derived = weights[:, used] @ np.where(missing, 0, recorded)
         if missing.any():
@@ -143,10 +143,11 @@ def _to_microvolts(stored: StoredRecording, index: int) -> float:
 
 def _filter(values: np.ndarray, sections: np.ndarray, centre: bool) -> None:
     """In place, and afresh after each gap."""
-    for row in values:
-        for first, last in spans.runs(~np.isnan(row)):
-            run = row[first:last]
-            run -= np.median(run[: max(1, len(run) // 8)] if not centre else run)
+    known = ~np.isnan(values)
+    for rows, marks in [(values, known[0])] if (known == known[0]).all() else zip(values[:, None], known, strict=True):
+        for first, last in spans.runs(marks):
+            run = rows[:, first:last]
+            run -= np.median(run if centre else run[:, : max(1, (last - first) // 8)], axis=1, keepdims=True)
             if len(sections):
                 run[:] = dsp.sosfilt(sections, run)
 

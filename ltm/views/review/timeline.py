@@ -38,7 +38,6 @@ class Timeline:
         self.review, self.width_px, self.expanded = review, 1200, False
         self.hearts: Mapping[OpenFile, HeartTrend] = {}
         self.view: Span = (0.0, max(SHORTEST_VIEW_S, review.stay.span_s))
-        self.is_deferred = False  # a week's scores and trends take a moment, for which the first EEG does not wait
         self.lanes: dict[str, Lane] = {}
         self._drawn: dict[str, Any] = {}
         self._trends = lru_cache(4)(self._read_trends)
@@ -105,22 +104,23 @@ class Timeline:
             return [((at_s, at_s), mark.note) for at_s, mark in review.saved.marks(MEDICATION)]
         return {"labels": [(span, "") for span in review.reference], "seen": []}.get(lane)
 
+    def lay_out(self) -> dict[str, Lane]:
+        if self._is_new("wanted", (self.review.revision, self.expanded, list(self.hearts))):
+            self.lanes = stack(list(self._wanted()))
+        return self.lanes
+
     def draw(self, page: Span, seen: list[Span]) -> None:
         """Only what has changed is worked out and sent."""
-        review, files = self.review, tuple(self.review.files)
+        review, files, lanes = self.review, tuple(self.review.files), self.lay_out()
         self.fit()
-        if self._is_new("wanted", (review.revision, self.expanded, list(self.hearts))):
-            self.lanes = stack(list(self._wanted()))
-        lanes = self.lanes
         if self._is_new("lanes", lanes):
             labels = {round((lane.top + lane.bottom) / 2, 4): lane.label for lane in lanes.values()}
             self._ticker.ticks, self.figure.yaxis.major_label_overrides = list(labels), labels
         picture = lanes, files, self.view, self.width_px
-        self.is_deferred &= not self.expanded
-        if not self.is_deferred and self._is_new("trends", (picture, list(self.hearts))):
+        if self._is_new("trends", (picture, list(self.hearts))):
             self._draw_trends(lanes)
         smoothings = [review.rule(name).smoothing_s for name in review.detectors]
-        if not self.is_deferred and self._is_new("scores", (picture, smoothings)):
+        if self._is_new("scores", (picture, smoothings)):
             self._scores.show(
                 [row for name in review.detectors for row in self._score(name, lanes.get(f"{name} score"))]
             )

@@ -147,9 +147,12 @@ export function render({model}) {
   const all = (selector) => [...root.querySelectorAll(selector)]
   const edited = new Set()  // notes that are not yet sent
   const touched = new Set()  // fields of the open dialog
-  let modes = [], sliding = null, leaving = false, lastKept = null
+  let modes = model.foreseen.modes, sliding = null, leaving = false, lastKept = null
   let held = window.ltmEarlyKeys ?? []  // keys that wait for a page: this one at first, and later the next
   window.ltmEarlyKeys = null
+
+  root.classList.add(...modes)
+  for (const [name, html] of Object.entries(model.foreseen.blocks)) fill(root.querySelector(`[data-block=${name}]`), html)
 
   const line = new Line(model, root, (answer, isLast) => {
     if (answer.go_to) {
