@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ltm._version import __version__
 from ltm.api import Results, convert, open_recording, open_results, read_raw, screen
 from ltm.api.training import evaluate, train
+from ltm.api.watching import watch
 from ltm.errors import InputError, LtmError, UsageError
 from ltm.settings import Settings
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from ltm.api.kernels import covariance, montage, morphology, sliding, threshold
     from ltm.extend import Detector, Extractor
     from ltm.simulation.recording import Episode, simulate
+    from ltm.simulation.replay import replay
     from ltm.views.review import review_pages
 
 # These need numba, xarray or Panel, which take seconds to import, so each is imported when it is first used.
@@ -21,13 +23,14 @@ _LATE = {
     **dict.fromkeys(("covariance", "montage", "morphology", "sliding", "threshold"), "ltm.api.kernels"),
     **dict.fromkeys(("Detector", "Extractor"), "ltm.extend"),
     **dict.fromkeys(("Episode", "simulate"), "ltm.simulation.recording"),
+    "replay": "ltm.simulation.replay",
     "review_pages": "ltm.views.review",
 }
 
 __all__ = [
     "Detector", "Episode", "Extractor", "InputError", "LtmError", "Results", "Settings", "UsageError", "__version__",
     "convert", "covariance", "evaluate", "extend", "montage", "morphology", "open_recording", "open_results", "plots",
-    "read_raw", "review_pages", "screen", "simulate", "sliding", "threshold", "train",
+    "read_raw", "replay", "review_pages", "screen", "simulate", "sliding", "threshold", "train", "watch",
 ]  # fmt: skip
 
 

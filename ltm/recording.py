@@ -1,5 +1,8 @@
 """Plain types that describe a recording, whatever file it came from."""
 
+import math
+import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime, tzinfo
 from fractions import Fraction
@@ -157,6 +160,27 @@ class Source(Protocol):
     def read(self, rate_hz: Fraction, start: int, stop: int) -> np.ndarray:
         """Digital values, signal × sample, of all signals at this rate. Samples are counted without gaps."""
         ...
+
+
+Probe = tuple[int, int, int]  # first and past-last sample at the first rate, and their checksum
+
+
+def probes_of(source: Source) -> list[Probe]:
+    """Of its first and its last second: enough to know a growing recording again, at the same cost however long."""
+    if not source.info.segments:
+        return []
+    rate_hz = next(iter(source.info.groups))
+    count, second = source.info.sample_count(rate_hz), math.ceil(rate_hz)
+    return [(a, b, _checksum(source, a, b)) for a, b in ((0, min(second, count)), (max(0, count - second), count))]
+
+
+def begins_as(source: Source, probes: Sequence[Probe]) -> bool:
+    count = source.info.sample_count(next(iter(source.info.groups), Fraction(0)))
+    return all(stop <= count and _checksum(source, start, stop) == checksum for start, stop, checksum in probes)
+
+
+def _checksum(source: Source, start: int, stop: int) -> int:
+    return zlib.crc32(source.read(next(iter(source.info.groups)), start, stop).tobytes())
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,7 @@ def test_help_lists_the_commands_in_working_order_with_an_example_each():
         "info",
         "convert",
         "screen",
+        "watch",
         "status",
         "forget",
         "review",

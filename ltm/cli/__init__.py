@@ -16,6 +16,7 @@ _IN_WORKING_ORDER = (
     info.add_info,
     screen.add_convert,
     screen.add_screen,
+    screen.add_watch,
     status.add_status,
     forget.add_forget,
     review.add_review,

@@ -1,4 +1,4 @@
-"""`ltm screen` and `ltm convert`."""
+"""`ltm screen`, `ltm watch` and `ltm convert`."""
 
 import argparse
 from collections import Counter
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ltm.api.screening import screen_paths
+from ltm.api.watching import STALL_S, watch
 from ltm.cli import options
 from ltm.settings import Settings
 
@@ -15,6 +16,19 @@ def add_screen(commands: Any) -> None:
     parser = options.add_command(
         commands, "screen", _screen, "find seizures; write tables and a report", "ltm screen archive -o results"
     )
+    _add_screening(parser)
+
+
+def add_watch(commands: Any) -> None:
+    summary = "follow recordings while they are made, and raise alerts; it is no certified alarm"
+    parser = options.add_command(commands, "watch", _watch, summary, "ltm watch beds -o results")
+    parser.add_argument("--on-alert", metavar="PROGRAM", help="gets each alert as a line of JSON on its standard input")
+    parser.add_argument("--stall", type=float, default=STALL_S, metavar="S",
+                        help=f"alert when a file has not grown for so long (default: {STALL_S:g})")  # fmt: skip
+    _add_screening(parser)
+
+
+def _add_screening(parser: Any) -> None:
     options.add_inputs(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="RESULTS", help="new, or one to go on with")
     options.add_workers(parser)
@@ -59,6 +73,12 @@ def screen_and_say(
 def _screen(arguments: argparse.Namespace) -> int:
     settings = options.settings_from(arguments)
     return screen_and_say(arguments.inputs, arguments.output, settings, arguments.workers, arguments.scheduler)
+
+
+def _watch(arguments: argparse.Namespace) -> int:
+    more = {name: getattr(arguments, name) for name in ("on_alert", "workers", "scheduler")}
+    watch(arguments.inputs, arguments.output, options.settings_from(arguments), stall_s=arguments.stall, **more)
+    return 0
 
 
 def _convert(arguments: argparse.Namespace) -> int:

@@ -81,7 +81,7 @@ def events_table(outcomes: Sequence[Outcome]) -> Table:
         "recording": str, "detector": str, "onset_s": float, "duration_s": float, "clock_time": str, "channels": str,
         "score": float, "side": str, "frequency_hz": float, "amplitude_ratio": float, "rhythmicity": float,
         "brief": bool, "decision": str, "patient": str, "heart_before_bpm": float, "heart_during_bpm": float,
-        "heart_change_bpm": float,
+        "heart_change_bpm": float, "provisional": bool,
     }  # fmt: skip
     return Table(columns, [row for outcome in outcomes for row in _event_rows(outcome)])
 
@@ -97,6 +97,7 @@ def _event_rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
                 "clock_time": outcome.record.clock_text(event.onset_s),
                 "channels": ";".join(event.channels),
                 "brief": event.brief,
+                "provisional": outcome.record.is_provisional,
                 "decision": decision.verdict if decision else "",
                 "patient": outcome.entry.patient,
                 "heart_change_bpm": round(during - before, 1) if before and during else None,

@@ -6,6 +6,8 @@ WARNINGS = {
     "newborn": "The patient is under two months old. A newborn's seizures differ, and many are missed: no event means "
     "little.",
     "simulated": "This EEG was made by ltm's simulator. It is no patient's.",
+    "provisional": "ltm watch made these results from the past alone, while the file grew. They will be replaced "
+    "once it is finished.",
     "short": "Under 5 minutes were analysed, too little for a sound background. A lack of events means little.",
     "partly_analysed": "Over 5 % of the time was a gap or unusable signal. Nothing is known of seizures in that time.",
     "channels_unusable": "Some channels were unusable for most of the recording. A seizure confined to them is missed.",

@@ -57,7 +57,7 @@ def find_events(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequen
     for onset_s, stop_s in spans.intersect(found, spans.union(analysed, 2 * DROPOUT_S - 0.01)):
         first, last = grid.within(onset_s - grid.step_s / 2, stop_s + grid.step_s / 2)
         if stop_s - onset_s >= min(1.0, grid.step_s) - 1e-6:
-            events.append(Event(round(onset_s, 6), round(stop_s - onset_s, 6), _rank(level[first:last], threshold)))
+            events.append(Event(round(onset_s, 6), round(stop_s - onset_s, 6), rank_of(level[first:last], threshold)))
     return events
 
 
@@ -90,7 +90,7 @@ def _edges(first: np.ndarray, last: np.ndarray, grid: Grid, rule: EventRule) -> 
     return middle - duration / 2, middle + duration / 2
 
 
-def _rank(level: np.ndarray, threshold: float) -> float:
+def rank_of(level: np.ndarray, threshold: float) -> float:
     """The mean of the stronger half, which a single peak does not sway."""
     ordered = np.sort(level[~np.isnan(level)])
     return round(float(ordered[len(ordered) // 2 :].mean()), 3) if len(ordered) else threshold

@@ -71,11 +71,11 @@ class _Piece:
         return stored.read(self.first // step_s, -(-self.last // step_s))
 
 
-def find_patterns(eeg: Eeg, features: Features, analysed: Sequence[Span]) -> list[Event]:
-    """In order of onset. None reaches into time that was not analysed."""
+def find_patterns(eeg: Eeg, features: Features, analysed: Sequence[Span], from_s: int = 0) -> list[Event]:
+    """In order of onset. None reaches into time that was not analysed. The search begins a little before `from_s`."""
     names, seconds = eeg.montage.names, features.spectral("quality").layout.length
     steady, periodic, rhythmic, suppressed = list[_Sighting](), list[_Sighting](), list[_Sighting](), list[Span]()
-    for first in range(0, seconds, _PIECE_S):
+    for first in range(from_s // SUMMARY_S * SUMMARY_S, seconds, _PIECE_S):
         if not eeg.info.segments_within(first, first + _PIECE_S):
             continue
         piece = _Piece(features, names, max(0, first - _MARGIN_S), min(seconds, first + _PIECE_S + _MARGIN_S))

@@ -44,6 +44,8 @@ def _copy_recording(contents: Contents, outcome: Outcome, copy: ResultsFolder) -
     folder.mkdir(parents=True)
     parts = []
     try:
+        if record.is_provisional:
+            raise InputError(stored.entry.source, "its results are provisional; export it once it is screened")
         info = contents.pseudonymiser.info(stored.info, stored.entry.patient) if contents.pseudonymiser else stored.info
         save_samples(folder, EXPORTED_KEY, record.fingerprint, info, ReadOptions(), [])
         if record.channels:

@@ -80,6 +80,11 @@ def format_of(path: Path) -> Format:
     return FORMATS.get(_suffix(path), _EDF)
 
 
+def can_be_followed(path: Path) -> bool:
+    """Whether it can be read while it is written."""
+    return _suffix(path) in _EDF_SUFFIXES and not packed.is_packed(path)
+
+
 def is_recording(path: Path, options: ReadOptions) -> bool:
     """Whether a file met in a folder search should get a row."""
     known = FORMATS.get(_suffix(path))

@@ -83,7 +83,7 @@ def _points(results: ResultsFolder, outcomes: Sequence[Outcome], verdict: str) -
             stretches = [decision.span for decision in outcome.decisions if decision.verdict == verdict]
         else:
             stretches = _undecided(outcome)
-        folder, channels = results.folder(outcome.entry.recording), tuple(record.channels)
+        folder, channels = results.parts_folder(outcome.entry.recording, record), tuple(record.channels)
         for span in stretches:
             try:
                 point = _point(folder, record.fingerprint, channels, span)

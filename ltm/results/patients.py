@@ -96,7 +96,7 @@ def _same_signal(results: ResultsFolder, earlier: Outcome, later: Outcome, shift
     count = int(min(overlap[1] - first - 3, _COMPARED_S))
 
     def levels(outcome: Outcome, start: int) -> np.ndarray:
-        array = Features(results.folder(outcome.entry.recording) / FEATURES).spectral("measures")
+        array = Features(results.parts_folder(outcome.entry.recording, outcome.record) / FEATURES).spectral("measures")
         values = array.read(start, start + count)[:, :8][..., [outcome.record.channels.index(name) for name in common]]
         return np.nan_to_num(values[2:] - values[:-2]).ravel()
 

@@ -13,8 +13,9 @@ from ltm.errors import InputError
 from ltm.events import Event, EventRule, Grid
 from ltm.features.extractor import Features
 from ltm.features.heart import HeartChange, HeartTrend, ecg_leads, measure_change
+from ltm.io.edf.reader import reopen_edf
 from ltm.io.formats import open_file, stamp_of
-from ltm.recording import ReadOptions, RecordingInfo, Source
+from ltm.recording import ReadOptions, RecordingInfo, Source, begins_as
 from ltm.results import heart
 from ltm.signals.eeg import Eeg, EegReader
 from ltm.signals.montage import Channel, Montage
@@ -29,10 +30,16 @@ from ltm.store.windows import grid_of
 
 
 def save_samples(
-    folder: Path, key: str, fingerprint: str, info: RecordingInfo, options: ReadOptions, stamp: list[tuple[int, int]]
+    folder: Path,
+    key: str,
+    fingerprint: str,
+    info: RecordingInfo,
+    options: ReadOptions,
+    stamp: list[tuple[int, int]],
+    **more: object,
 ) -> None:
     facts = {"key": key, "fingerprint": fingerprint, "stamp": stamp, "options": vars(options), "info": info.to_json()}
-    write_json(folder / layout.SAMPLES, facts)
+    write_json(folder / layout.SAMPLES, facts | more)
 
 
 def save_montage(folder: Path, eeg: Eeg) -> None:
@@ -52,7 +59,7 @@ class StoredRecording:
 
     @property
     def folder(self) -> Path:
-        return self.results.folder(self.entry.recording)
+        return self.results.parts_folder(self.entry.recording, self.record)
 
     @cached_property
     def info(self) -> RecordingInfo:
@@ -64,6 +71,11 @@ class StoredRecording:
         if STORE in self.record.parts:
             return SignalStore.open(self.folder / STORE, verify=False)
         path = Path(self.entry.source)
+        if self.record.is_provisional:
+            growing = reopen_edf(path, self.info, ReadOptions(**self.options))
+            if not begins_as(growing, self._samples["probes"]):
+                raise InputError(path, "the file has been replaced since it was followed")
+            return growing
         stamp = stamp_of(path)
         if not stamp:
             raise InputError(path, "the file is gone, and no copy of its signals was kept")
@@ -104,8 +116,8 @@ class StoredRecording:
         return heart.load_trend(self.folder, self.samples_key, self.record.fingerprint)
 
     def heart_trend(self) -> HeartTrend | None:
-        """None if it has no ECG. Unless it was kept, it is measured now, which takes some seconds for a day."""
-        if not ecg_leads(self.info):
+        """None if it has no ECG, or still grows. Unless it was kept, it is measured now, which takes some seconds for a day."""
+        if not ecg_leads(self.info) or self.record.is_provisional:
             return None
         return self.kept_heart() or heart.measure_and_keep(self.source, self.folder, self.samples_key)
 

@@ -42,6 +42,8 @@ def _state(results: ResultsFolder, entry: Entry) -> dict[str, Any]:
     state, reason = record.status, record.reason
     if record is WAITING:
         state, reason = "waiting", "not screened yet"
+    elif record.is_provisional:
+        state, reason = "waiting", "its results are provisional, from ltm watch"
     elif state != "failed":
         try:
             screened_stamp = [tuple(each) for each in read_json(folder / layout.SAMPLES)["stamp"]]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ltm.errors import InputError
-from ltm.recording import RecordingInfo, Source
+from ltm.recording import RecordingInfo, Source, begins_as
 from ltm.results.recording import StoredRecording
 from ltm.store import layout
 from ltm.store.decision import Decision, latest_rows
@@ -28,10 +28,11 @@ def remember_decided(results: ResultsFolder, recordings: Sequence[str]) -> None:
     """Before files are read again: keep the description of any samples that decisions were made on."""
     decided = {(each.recording, each.fingerprint) for each in DecisionLog(results.path).history()}
     for recording in set(recordings) & {recording for recording, _ in decided}:
-        with contextlib.suppress(InputError, KeyError):
-            samples = read_json(results.folder(recording) / layout.SAMPLES)
-            if (recording, samples["fingerprint"]) in decided:
-                write_json(results.folder(recording) / layout.decided_samples(samples["fingerprint"]), samples, True)
+        folder = results.folder(recording)
+        for path in (folder / layout.SAMPLES, folder / layout.LIVE / layout.SAMPLES):
+            with contextlib.suppress(InputError, KeyError):
+                if (recording, (samples := read_json(path))["fingerprint"]) in decided:
+                    write_json(folder / layout.decided_samples(samples["fingerprint"]), samples, True)
 
 
 def carry(results: ResultsFolder, current: Sequence[Entry], records: Mapping[str, Record]) -> None:
@@ -41,7 +42,7 @@ def carry(results: ResultsFolder, current: Sequence[Entry], records: Mapping[str
     for decision in latest_rows(decisions.history()):
         by_recording.setdefault(decision.recording, []).append(decision)
     for each in stored:
-        _carry_within(each, by_recording.get(each.entry.recording, []), decisions)
+        carry_within(each, by_recording.get(each.entry.recording, []), decisions)
     alike: dict[object, list[StoredRecording]] = {}
     for each in stored:
         for mark in (each.record.fingerprint, (each.record.start, tuple(each.record.channels))):
@@ -65,10 +66,10 @@ def carry(results: ResultsFolder, current: Sequence[Entry], records: Mapping[str
         results.forget(retired)
 
 
-def _carry_within(stored: StoredRecording, own: Sequence[Decision], decisions: DecisionLog) -> None:
+def carry_within(stored: StoredRecording, own: Sequence[Decision], decisions: DecisionLog) -> None:
     fingerprint = stored.record.fingerprint
     for earlier in {each.fingerprint for each in own} - {fingerprint}:
-        path = stored.folder / layout.decided_samples(earlier)
+        path = stored.results.folder(stored.entry.recording) / layout.decided_samples(earlier)
         with contextlib.suppress(InputError):
             if (samples := read_json(path)).get("compared_with") != fingerprint:
                 same_s = _unchanged_s(samples, stored)
@@ -108,7 +109,8 @@ def _adopt(rows: Sequence[Decision], stored: StoredRecording, decisions: Decisio
 
 def _unchanged_s(samples: Mapping[str, Any], stored: StoredRecording) -> float:
     """Up to when the recording is what it was."""
-    if samples["stamp"] == stored.stamp and samples["options"] == stored.options:  # only its reader was corrected
+    is_same_file = "probes" not in samples and (samples["stamp"], samples["options"]) == (stored.stamp, stored.options)
+    if is_same_file:  # only its reader was corrected
         before = RecordingInfo.from_json(samples["info"])
         gaps = set(before.gaps) ^ set(stored.info.gaps)
         return min((start_s for start_s, _ in gaps), default=math.inf)
@@ -122,6 +124,8 @@ def _begins(samples: Mapping[str, Any], source: Source) -> bool:
         return False
     if [s.start_s for s in before.segments] != [s.start_s for s in now.segments[: len(before.segments)]]:
         return False
+    if "probes" in samples:  # it was followed while it grew, and never read whole
+        return begins_as(source, samples["probes"])
     chunks = [
         (str(rate), chunk, fingerprint_of(source.read(rate, *array.chunk_range(chunk))))
         for rate, array in SignalStore(Path(), before).arrays.items()

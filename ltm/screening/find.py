@@ -29,15 +29,9 @@ def find_recordings(inputs: Sequence[Path], options: ReadOptions) -> list[Found]
     found: dict[Path, Found] = {}
     passed: list[Path] = []
     for given in inputs:
-        root = Path(os.path.abspath(given))  # noqa: PTH100  # a link keeps its name, which may be the patient's
-        if not is_there(root):
+        if not is_there(Path(os.path.abspath(given))):  # noqa: PTH100
             raise UsageError(f"{given}: no such file or folder")
-        if os.path.isdir(root) and root.suffix.lower() not in FOLDER_FORMATS:  # noqa: PTH112
-            met = list(_search(root, "", options, set(), passed))
-        else:
-            met = _in_zip(root, root.name, options, passed) if root.suffix.lower() == ".zip" else []
-            met = met or [Found(main_file(root), main_file(root).name)]
-        found |= {each.path: each for each in met if each.path not in found}
+        found |= {each.path: each for each in recordings_at(given, options, passed) if each.path not in found}
     belonging = {member for path in found if passed for member in member_files(path)}
     if ignored := Counter(path.suffix.lower() or "no suffix" for path in passed if path not in belonging):
         kinds = ", ".join(f"{count} {suffix}" for suffix, count in ignored.most_common(8))
@@ -47,6 +41,14 @@ def find_recordings(inputs: Sequence[Path], options: ReadOptions) -> list[Found]
         advice = "; text and MAT files count as signals only with --rate HZ" if has_tables else ""
         raise UsageError(f"no recordings found in {', '.join(map(str, inputs))}{advice}")
     return list(found.values())
+
+
+def recordings_at(given: Path, options: ReadOptions, passed: list[Path]) -> list[Found]:
+    root = Path(os.path.abspath(given))  # noqa: PTH100  # a link keeps its name, which may be the patient's
+    if os.path.isdir(root) and root.suffix.lower() not in FOLDER_FORMATS:  # noqa: PTH112
+        return list(_search(root, "", options, set(), passed))
+    met = _in_zip(root, root.name, options, passed) if root.suffix.lower() == ".zip" else []
+    return met or [Found(main_file(root), main_file(root).name)]
 
 
 def _search(folder: Path, prefix: str, options: ReadOptions, seen: set[str], passed: list[Path]) -> Iterator[Found]:

@@ -36,7 +36,7 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
         detections=scored.detections,
         patterns=scored.patterns,
     )
-    record = _with_remarks(record, plan, scored)
+    record = with_remarks(record, plan, scored)
     clear(job.folder / layout.HEART)
     if heart.PART in plan.keys and (trend := heart.load_trend(job.folder, job.samples_key, fingerprint)):
         heart.write_table(trend, job.folder, fingerprint)
@@ -48,7 +48,7 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
     return record
 
 
-def _with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
+def with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
     eeg, settings, coverage = plan.eeg, plan.job.settings, scored.coverage
     reason = plan.reason or scored.declined.get(settings.detectors[0], "")
     if not reason and not record.analysed:

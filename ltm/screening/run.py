@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -78,12 +78,44 @@ def screening(
     results = ResultsFolder.create(output)
     with results.writing(), journal(results, inputs, settings), contextlib.closing(connect(workers, client)) as pool:
         run = Run(results, settings, detectors, pool)
-        jobs = _plan(run, found, patients, covariates)
-        _extract_and_score(run, jobs, show_progress)
-        _join(run)
-        carry(results, run.entries, run.records)
-        _tabulate(run)
+        _go_through(run, _plan(run, found, patients, covariates), show_progress)
         yield run
+
+
+def screen_catalogued(
+    results: ResultsFolder, recordings: Collection[str], settings: Settings, workers: int | None, client: Any
+) -> dict[str, Record]:
+    """For `ltm watch`, which holds the folder and keeps the catalogue. The patients' finished files are joined too."""
+    entries, detectors = results.entries(), build_detectors(settings)
+    patients, key = (
+        {entry.patient for entry in entries if entry.recording in recordings},
+        settings_key(settings, detectors),
+    )
+    with contextlib.closing(connect(workers, client)) as pool:
+        run, jobs = Run(results, settings, detectors, pool), []
+        for entry in (entry for entry in entries if entry.patient in patients and entry.present):
+            job, record = (
+                Job(results, entry, stamp_of(Path(entry.source)), settings, detectors, key),
+                results.record(entry.recording),
+            )
+            if record.key == job.key or entry.recording in recordings:
+                run.entries.append(entry)
+                run.records[entry.recording] = record
+                jobs += [job] * (entry.recording in recordings and not job.is_done(record))
+        if jobs:
+            pool.prepare(results.path, [Path(job.entry.source) for job in jobs])
+        _go_through(run, jobs, show_progress=False)
+    return run.records
+
+
+def _go_through(run: Run, jobs: list[Job], show_progress: bool) -> None:
+    for job in jobs:  # an outdated record must not outlive a run that is cut short
+        run.results.withdraw_record(job.entry.recording)
+    remember_decided(run.results, [job.entry.recording for job in jobs])
+    _extract_and_score(run, jobs, show_progress)
+    _join(run)
+    carry(run.results, run.entries, run.records)
+    _tabulate(run)
 
 
 def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict[str, Any] | None) -> list[Job]:
@@ -108,9 +140,6 @@ def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict
     if covariates is not None:
         results.save_covariates(covariates)
         check_covariates(covariates, run.entries)
-    remember_decided(results, [job.entry.recording for job in jobs])
-    for job in jobs:  # an outdated record must not outlive a run that is cut short
-        results.withdraw_record(job.entry.recording)
     return jobs
 
 

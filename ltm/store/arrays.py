@@ -91,12 +91,16 @@ class Array:
     def chunk_range(self, index: int) -> tuple[int, int]:
         return index * self.layout.chunk, min((index + 1) * self.layout.chunk, self.layout.length)
 
-    def write(self, index: int, values: np.ndarray) -> None:
-        layout = self.layout
-        if layout.resolution:
-            scaled = values * np.float32(1 / layout.resolution)
-            np.rint(np.clip(scaled, -32767, 32767, out=scaled), out=scaled)
-            values = np.fmax(scaled, _MISSING, out=scaled)  # takes NaN to the missing value
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        """Apply the int16 scaling, if the array has one."""
+        if not self.layout.resolution:
+            return values
+        scaled = values * np.float32(1 / self.layout.resolution)
+        np.rint(np.clip(scaled, -32767, 32767, out=scaled), out=scaled)
+        return np.fmax(scaled, _MISSING, out=scaled)  # takes NaN to the missing value
+
+    def write(self, index: int, values: np.ndarray, raw: bool = False) -> None:
+        layout, values = self.layout, values if raw else self.encode(values)
         if values.shape != layout.resized(layout.chunk):
             whole = np.zeros(layout.resized(layout.chunk), layout.dtype)
             whole[self._along(0, values.shape[layout.axis])] = values
@@ -170,7 +174,7 @@ def create_group(
     path.mkdir(parents=True, exist_ok=True)
     for name, layout in layouts.items():
         (path / name).mkdir()
-        metadata |= _array_metadata(name, layout)
+        metadata |= array_metadata(name, layout)
     for name, content in metadata.items():
         (path / name).write_text(json.dumps(content))
     consolidate(path, metadata)
@@ -185,7 +189,7 @@ def consolidate(path: Path, metadata: Mapping[str, Any]) -> None:
     (path / ".zmetadata").write_text(json.dumps({"zarr_consolidated_format": 1, "metadata": metadata}))
 
 
-def _array_metadata(name: str, layout: Layout) -> dict[str, Any]:
+def array_metadata(name: str, layout: Layout) -> dict[str, Any]:
     scaling: dict[str, Any] = {"scale_factor": layout.resolution} if layout.resolution else {}
     scaling |= {"absent_chunks": layout.absent} if layout.absent else {}
     fill = layout.fill if layout.resolution or layout.absent else None

@@ -32,6 +32,8 @@ INPUTS = "inputs"
 UPLOADS = "uploads"
 EVALUATION = "evaluation"
 PSEUDONYM_KEY = "deidentification.key"
+ALERTS, ALERTS_PASSED_ON, ACKNOWLEDGED = "alerts.jsonl", "alerts-passed-on.json", "acknowledged.jsonl"
+WARD = "ward.json"
 RUN_LOCK, TABLES_LOCK = ".run.lock", ".tables.lock"
 
 # In a recording's folder
@@ -40,6 +42,8 @@ SAMPLES = "samples.json"
 MONTAGE = "montage.json"
 FIGURES = "figures.json"
 STORE = "signals.zarr"
+LIVE = "live"  # what a provisional record rests on, laid out like a recording's folder
+LIVE_STATE, INHERITED = "state.json", "inherited.npy"
 UNPACKED = "unpacked"  # a packed source, while it is screened
 FEATURES, SCORES = "features", "scores"
 SPECTRAL = "bank"  # the group of the spectral features

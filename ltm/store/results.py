@@ -22,6 +22,8 @@ from ltm.store.layout import MARKER, PARTIAL, RESULTS_VERSION
 from ltm.store.migrations import from_stored
 from ltm.store.sharing import mode_in, open_to_folder
 
+PROVISIONAL = "provisional"
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -79,6 +81,11 @@ class Record:
     @property
     def duration_s(self) -> float:
         return round(spans.total(self.recorded), 6)
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether `ltm watch` made it, from a file that was still growing."""
+        return PROVISIONAL in self.warnings
 
     @property
     def primary(self) -> Detection | None:
@@ -166,6 +173,10 @@ class ResultsFolder:
     def folder(self, recording: str) -> Path:
         return self.path.joinpath(layout.RECORDINGS, recording)
 
+    def parts_folder(self, recording: str, record: Record) -> Path:
+        """Where the samples' description, the features and the scores of this record lie."""
+        return self.folder(recording) / layout.LIVE if record.is_provisional else self.folder(recording)
+
     def entries(self, may_be_lost: bool = False) -> list[Entry]:
         """A run can make a lost catalogue anew; to anything else, it would pass for an empty archive."""
         for path in self._catalogues:
@@ -244,7 +255,7 @@ class ResultsFolder:
             lock.acquire()
         except Timeout:
             raise UsageError(
-                f"another run is still writing {self.path}; wait for it, or choose another folder"
+                f"another run, or ltm watch, is still writing {self.path}; wait for it or stop it, or choose another folder"
             ) from None
         except OSError as error:
             raise UsageError(f"results cannot be written to {self.path}: {error.strerror}") from error

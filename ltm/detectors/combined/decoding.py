@@ -22,31 +22,45 @@ _LASTING_SEIZURE = -1.2  # the lasting evidence that makes an event at α = 0.00
 
 
 @dataclass(frozen=True)
+class Allowance:
+    """What a channel does all the time, such as spikes or a loose electrode, is no news; nor what all do together."""
+
+    by_channel: np.ndarray
+    pooled: float
+
+    @classmethod
+    def of(cls, own: np.ndarray, shared: np.ndarray, usable: np.ndarray, lasting: np.ndarray) -> "Allowance":
+        raw = pool(own, shared, usable)
+        ordinary, trust = (raw <= _CLEAR) & (lasting <= 0), trust_in(int((~np.isnan(raw)).sum()))
+        usual = quantiles(own[ordinary][::3], _USUAL_QUANTILE)[0]
+        by_channel = trust * np.clip(np.nan_to_num(usual - quantiles(usual, 0.5)[0]), -MOST_ALLOWED, MOST_ALLOWED)
+        usual = quantiles(smoothed(pool(own - by_channel, shared, usable))[ordinary], _USUAL_QUANTILE)[0]
+        return cls(by_channel, trust * np.clip(0.8 * np.nan_to_num(usual + 1), -_MOST_EASED, MOST_ALLOWED))
+
+
+@dataclass(frozen=True)
 class Verdict:
     brief: np.ndarray  # how far each second stands out of this patient's EEG
     lasting: np.ndarray  # the evidence that is kept up over the minutes in which it lies
     trimmed: np.ndarray  # the same, less any half minute that speaks plainly against it
     by_channel: np.ndarray
+    allowance: Allowance
 
     @classmethod
-    def of(cls, evidence: np.ndarray, usable: np.ndarray, handicap: np.ndarray) -> "Verdict":
+    def of(
+        cls, evidence: np.ndarray, usable: np.ndarray, handicap: np.ndarray, allowance: Allowance | None = None
+    ) -> "Verdict":
         (own, shared), (lasting_own, lasting_shared) = evidence
         steady = np.clip(pool(lasting_own, lasting_shared, usable) - handicap, LEVELS[0], LEVELS[-1])
         lasting = segmented(steady, LEVELS, _CHANGE_COST, _EDGE_COST)
         trimmed = np.minimum(lasting, segmented(steady, LEVELS, _PAUSE_COST, _PAUSE_COST / 2))
-        raw = pool(own, shared, usable)
-        ordinary, trust = (raw <= _CLEAR) & (lasting <= 0), trust_in(int((~np.isnan(raw)).sum()))
-        # What a channel does all the time, such as spikes or a loose electrode, is no news; nor what all do together.
         own = np.where(usable, own, np.float32("nan"))
-        usual = quantiles(own[ordinary][::3], _USUAL_QUANTILE)[0]
-        own -= trust * np.clip(np.nan_to_num(usual - quantiles(usual, 0.5)[0]), -MOST_ALLOWED, MOST_ALLOWED)
-        smooth = smoothed(pool(own, shared, usable))
-        allowance = np.clip(
-            0.8 * np.nan_to_num(quantiles(smooth[ordinary], _USUAL_QUANTILE)[0] + 1), -_MOST_EASED, MOST_ALLOWED
-        )
-        brief = hysteresis(without_dips((smooth - trust * allowance - handicap).astype(np.float32)), _SLACK)
+        allowance = allowance or Allowance.of(own, shared, usable, lasting)
+        own -= allowance.by_channel
+        smooth = smoothed(pool(own, shared, usable)) - allowance.pooled - handicap
+        brief = hysteresis(without_dips(smooth.astype(np.float32)), _SLACK)
         is_lasting = (trimmed > np.maximum(brief, _LASTING_SEIZURE))[:, None] & usable
-        return cls(brief, lasting, trimmed, np.where(is_lasting, lasting_own, own))
+        return cls(brief, lasting, trimmed, np.where(is_lasting, lasting_own, own), allowance)
 
     def score(self, threshold: float) -> np.ndarray:
         """On the scale of `brief`, whose `threshold` at α = 0.001 is given. Lasting evidence varies half as much."""

@@ -30,32 +30,40 @@ class Timeline:
     annotations: tuple[Annotation, ...]
 
 
-def read_timeline(path: Path, file: BinaryIO, header: EdfHeader, encoding: str, repairs: list[str]) -> Timeline:
-    onsets = _Onsets(header)
-    notes = _Notes(encoding)
-    for slab in _slabs(file, header):
-        onsets.extend(np.array([notes.read_record(slots) for slots in slab]))
-        if len(notes.found) > MAX_ANNOTATIONS:
-            raise InputError(path, f"it holds more annotations than the limit of {MAX_ANNOTATIONS:,}")
-    if notes.malformed:
-        repairs.append(f"{notes.malformed} malformed annotations were left out")
-    if notes.unseparated:
-        repairs.append(f"{notes.unseparated} annotations were split from the time-keeping entry before them")
-    if notes.recoded:
-        repairs.append(f"{notes.recoded} annotations are not UTF-8 and were read as {encoding}")
-    first = onsets.first_s or 0.0
-    annotations = (Annotation(round(onset - first, 9), lasting, text) for onset, lasting, text in notes.found)
-    return Timeline(first, onsets.segments(path, repairs), tuple(sorted(annotations, key=lambda a: a.onset_s)))
+class TimelineReader:
+    """It reads each record once, so it can follow a file that grows."""
+
+    def __init__(self, path: Path, header: EdfHeader, encoding: str) -> None:
+        self.path, self._onsets, self._notes = path, _Onsets(header), _Notes(encoding)
+        self._annotations: tuple[Annotation, ...] = ()
+
+    def read(self, file: BinaryIO, header: EdfHeader, repairs: list[str]) -> Timeline:
+        onsets, notes = self._onsets, self._notes
+        onsets.header = header
+        for slab in _slabs(file, header, onsets.seen):
+            onsets.extend(np.array([notes.read_record(slots) for slots in slab]))
+            if len(notes.found) > MAX_ANNOTATIONS:
+                raise InputError(self.path, f"it holds more annotations than the limit of {MAX_ANNOTATIONS:,}")
+        if notes.malformed:
+            repairs.append(f"{notes.malformed} malformed annotations were left out")
+        if notes.unseparated:
+            repairs.append(f"{notes.unseparated} annotations were split from the time-keeping entry before them")
+        if notes.recoded:
+            repairs.append(f"{notes.recoded} annotations are not UTF-8 and were read as {notes.encoding}")
+        first = onsets.first_s or 0.0
+        if new := [Annotation(round(at - first, 9), *rest) for at, *rest in notes.found[len(self._annotations) :]]:  # type: ignore[arg-type]
+            self._annotations = tuple(sorted([*self._annotations, *new], key=lambda each: each.onset_s))
+        return Timeline(first, onsets.segments(self.path, repairs), self._annotations)
 
 
-def _slabs(file: BinaryIO, header: EdfHeader) -> Iterator[list[list[bytes]]]:
-    """The bytes of each annotation signal in each record, some thousands of records at a time."""
+def _slabs(file: BinaryIO, header: EdfHeader, begin: int) -> Iterator[list[list[bytes]]]:
+    """The bytes of each annotation signal in each record from `begin` on, some thousands of records at a time."""
     slots, size = header.annotation_slots, header.record_bytes
     if not slots:
         return
     low, high = slots[0][0], sum(slots[-1])
     count = max(1, min(4096, _SLAB_BYTES // (high - low)))
-    for first in range(0, header.record_count, count):
+    for first in range(begin, header.record_count, count):
         slab = []
         for record in range(first, min(first + count, header.record_count)):
             file.seek(header.header_bytes + record * size + low)

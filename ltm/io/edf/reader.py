@@ -1,5 +1,6 @@
 """Streaming reader for EDF, EDF+C, EDF+D, BDF and BDF+."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from fractions import Fraction
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ltm.errors import InputError
-from ltm.io.edf.annotations import read_timeline
+from ltm.io.edf.annotations import Timeline, TimelineReader
 from ltm.io.edf.header import EdfHeader, read_header
 from ltm.recording import ReadOptions, RecordingInfo, check_limits
 
@@ -49,7 +50,20 @@ def open_edf(path: Path, options: ReadOptions) -> EdfSource:
     repairs: list[str] = []
     with path.open("rb", buffering=0) as file:
         header = read_header(path, file, path.stat().st_size, options, repairs)
-        timeline = read_timeline(path, file, header, options.encoding, repairs)
+        timeline = TimelineReader(path, header, options.encoding).read(file, header, repairs)
+    return edf_source(path, header, timeline, repairs)
+
+
+def reopen_edf(path: Path, info: RecordingInfo, options: ReadOptions) -> EdfSource:
+    """As far as it had been written when `info` was read."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            return EdfSource(path, read_header(path, file, path.stat().st_size, options, []), info)
+    except OSError as error:
+        raise InputError(path, f"it cannot be read: {error.strerror}") from error
+
+
+def edf_source(path: Path, header: EdfHeader, timeline: Timeline, repairs: Sequence[str] = ()) -> EdfSource:
     check_limits(path, span_s=abs(timeline.first_onset_s))
     info = RecordingInfo(
         format=header.format,
