@@ -187,7 +187,7 @@ class Outcome:
 
     @cached_property
     def _finding_verdicts(self) -> dict[tuple[str, Span], str]:
-        verdicts = {}
+        verdicts: dict[tuple[str, Span], str] = {}
         for kind in {each.kind for each in self.finding_decisions}:
             found = [each.span for each in self.findings if each.kind == kind]
             decided = decisions_on(found, [each for each in self.finding_decisions if each.kind == kind])

@@ -205,8 +205,9 @@ class Bed:
         if until_s < progress.montage_s + min(progress.montage_s, _MONTAGE_CHECKS_S):
             return False
         progress.montage_s, old, new = until_s, follower.eeg, eeg_of(file.source, self.job.settings, until_s)
-        if new.montage.key == old.montage.key and np.allclose(
-            *np.log(np.abs([old.microvolts, new.microvolts])), atol=1
+        if (
+            new.montage.key == old.montage.key
+            and np.ptp(np.log(np.abs([old.microvolts, new.microvolts])), axis=0).max() < 1
         ):
             return False
         self.follower = self._fresh(new, max(progress.stale_s, progress.now_s))

@@ -113,8 +113,8 @@ class Follower:
             progress.patterns_s = until_s
         if until_s < math.floor(progress.stale_s) - FIRST_STEP_S:
             return []
-        from_s = max(before_s - 2 * _KEPT_SCORES_S, progress.stale_s - _CALM_STEP_S)
-        episodes = progress.sightings.episodes(from_s, reader.eeg.info.span_s, progress.usable_until_s)
+        news_s = max(before_s - 2 * _KEPT_SCORES_S, progress.stale_s - _CALM_STEP_S)
+        episodes = progress.sightings.episodes(news_s, reader.eeg.info.span_s, progress.usable_until_s)
         return [each for each in episodes if progress.sightings.is_news(each)]
 
     def _reader(self, source: EdfSource, until_s: int) -> EegReader:

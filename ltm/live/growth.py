@@ -5,6 +5,7 @@ import time
 from collections import deque
 from pathlib import Path
 
+from ltm.errors import InputError
 from ltm.io.edf.growing import GrowingEdf
 from ltm.recording import ReadOptions
 
@@ -56,7 +57,13 @@ class Growth:
         return self.is_stalled or ((self.is_succeeded or self.is_closed) and is_idle)
 
     def look(self, again: bool = False) -> None:
-        """Raises Replaced, InputError or OSError."""
+        """Raises InputError, which may be Replaced."""
+        try:
+            self._look(again or not self.file)
+        except OSError as error:
+            raise InputError(self.path, f"it cannot be read: {error.strerror}") from error
+
+    def _look(self, again: bool) -> None:
         with self.path.open("rb") as opened:  # a network share may answer a mere `stat` from its cache
             status = os.fstat(opened.fileno())
         if (status.st_size, status.st_mtime_ns) == (self.size, self.modified_ns) and not again:

@@ -55,9 +55,11 @@ class Notifier:
 
     def send(self, entry: Entry, record: Record, episode: Episode, signal_s: float, analysed_s: float) -> None:
         """An episode that began in the bed's file before has its onset at this one's start."""
-        onset_s, about = round(max(0.0, episode.span[0]), 3), (entry.recording, entry.patient, entry.source)
+        onset_s = round(max(0.0, episode.span[0]), 3)
         more = float(analysed_s), record.clock_text(episode.span[0]), episode.detail, uuid.uuid4().hex[:12]
-        alert = Alert(*about, episode.kind, onset_s, round(signal_s, 3), clock_now(), *more)
+        alert = Alert(
+            entry.recording, entry.patient, entry.source, episode.kind, onset_s, round(signal_s, 3), clock_now(), *more
+        )
         self._told.add((alert.recording, alert.kind, onset_s))
         try:
             self._log.add(alert)
@@ -65,7 +67,11 @@ class Notifier:
             self._report(f"an alert could not be written: {error.strerror}")
         self._waiting.put(alert)
         log.warning(
-            "%s: %s, from %s (%s)", entry.patient, episode.topic, alert.clock_time or f"{onset_s:g} s", entry.name
+            "%s: %s, from %s (%s)",
+            entry.patient,
+            episode.topic.replace(" ", ": ", 1),
+            alert.clock_time or f"{onset_s:g} s",
+            entry.name,
         )
 
     def send_once(self, entry: Entry, record: Record, episode: Episode, signal_s: float, analysed_s: float) -> None:

@@ -144,7 +144,8 @@ class _Recent:
     """The last rows of a series, by second. Rows that are passed over are zero."""
 
     def __init__(self, kept: int, shape: tuple[int, ...], dtype: type) -> None:
-        self._kept, self._room = kept, np.zeros((kept + _RECONSIDERED_S, *shape), dtype)
+        self._kept = kept
+        self._room: np.ndarray = np.zeros((kept + _RECONSIDERED_S, *shape), dtype)
         self._used = self.stop = 0
 
     @property

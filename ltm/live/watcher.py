@@ -89,7 +89,7 @@ class Watcher:
         self, model: Job, patients: Patients, listing: Listing, notifier: Notifier, finisher: Finisher, stall_s: float
     ) -> None:
         self.results, self._model, self._patients, self._stall_s = model.results, model, patients, stall_s
-        self._listing, self._notifier, self._finisher = listing, notifier, finisher
+        self._listing, self._notifier, self.finisher = listing, notifier, finisher
         self.beds: dict[str, Bed] = {}  # by recording
         self._files: dict[str, _File] = {}  # by path
         self._handed: dict[str, layout.Stamp] = {}  # by recording, to the finisher
@@ -113,8 +113,8 @@ class Watcher:
                 self._problem = ""
         for bed in self.beds.values():
             bed.look()
-            if bed.job.entry.recording in self._finisher.recordings and not bed.growth.has_ended:
-                self._finisher.stop()  # it has begun to grow again
+            if bed.job.entry.recording in self.finisher.recordings and not bed.growth.has_ended:
+                self.finisher.stop()  # it has begun to grow again
         is_behind = self._step()
         for bed in self.beds.values():
             bed.tend(self._stall_s)
@@ -127,7 +127,7 @@ class Watcher:
         return is_behind
 
     def close(self) -> None:
-        self._finisher.stop()
+        self.finisher.stop()
         for bed in self.beds.values():
             bed.save()
         with self._guarded():
@@ -185,7 +185,7 @@ class Watcher:
         ):
             return
         growth = Growth(path, job.settings.read_options, self._stall_s)
-        with contextlib.suppress(LtmError, OSError):  # the bed will meet it again, and say so
+        with contextlib.suppress(LtmError):  # the bed will meet it again, and say so
             growth.look()
         info, stale_s = growth.file and growth.file.source.info, math.inf if self._is_starting and not is_news else 0.0
         if info and record.recorded and record.start == info.start and not was_followed:
@@ -198,8 +198,8 @@ class Watcher:
             self.beds[file.entry.recording] = Bed(job, growth, stale_s, self._notifier)
 
     def _finish(self) -> None:
-        if self._finisher.recordings or not self._finisher.is_free:
-            done = self._finisher.collect()
+        if self.finisher.recordings or not self.finisher.is_free:
+            done = self.finisher.collect()
             for file in (file for file in self._files.values() if file.entry.recording in done):
                 self._screened(file)
         for recording, bed in list(self.beds.items()):
@@ -207,7 +207,7 @@ class Watcher:
             is_over = growth.is_succeeded or growth.quiet_s > 2 * _NEWS_S
             if is_over and file.screened == file.stamp and not any(each.waits_for(bed) for each in self.beds.values()):
                 clear(self.beds.pop(recording).job.folder / layout.LIVE)
-        if not self._finisher.is_free:
+        if not self.finisher.is_free:
             return
         self._handed = {
             f.entry.recording: f.stamp for f in self._files.values() if f.screened != f.stamp and self._is_settled(f)
@@ -215,7 +215,7 @@ class Watcher:
         has_news = (
             self._alerts_published != self._notifier.count or time.monotonic() > self._published_at + _PUBLISH_EVERY_S
         )
-        if self._handed or (has_news and self._finisher.is_rested and any(bed.now_s for bed in self.beds.values())):
+        if self._handed or (has_news and self.finisher.is_rested and any(bed.now_s for bed in self.beds.values())):
             self._hand_over()
 
     def _is_settled(self, file: _File) -> bool:
@@ -242,7 +242,7 @@ class Watcher:
                 ]
             )
         self._published_at, self._alerts_published = time.monotonic(), self._notifier.count
-        self._finisher.start(list(self._handed))
+        self.finisher.start(list(self._handed))
 
     def _screened(self, file: _File) -> None:
         file.screened, record = self._handed[file.entry.recording], self.results.record(file.entry.recording)
@@ -260,7 +260,7 @@ class Watcher:
 
     def _status(self) -> WardStatus:
         beds = [bed.status() for bed in self.beds.values() if not bed.growth.is_succeeded]
-        problems = self._problem, self._listing.problem, self._notifier.problem, self._finisher.problem
+        problems = self._problem, self._listing.problem, self._notifier.problem, self.finisher.problem
         full = f"only {MOST_BEDS} files are followed at once" * (len(self.beds) >= MOST_BEDS)
         return WardStatus(time.time(), beds, [each for each in (*problems, full) if each])
 

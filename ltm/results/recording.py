@@ -116,7 +116,7 @@ class StoredRecording:
         return heart.load_trend(self.folder, self.samples_key, self.record.fingerprint)
 
     def heart_trend(self) -> HeartTrend | None:
-        """None if it has no ECG, or still grows. Unless it was kept, it is measured now, which takes some seconds for a day."""
+        """None if it has no ECG, or still grows. Unless it was kept, it is measured now: some seconds for a day."""
         if not ecg_leads(self.info) or self.record.is_provisional:
             return None
         return self.kept_heart() or heart.measure_and_keep(self.source, self.folder, self.samples_key)

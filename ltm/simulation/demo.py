@@ -1,7 +1,7 @@
-"""The demo's archive."""
+"""The demo's archive, and its ward."""
 
 import logging
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from ltm.simulation.recording import Episode, simulate
@@ -9,6 +9,7 @@ from ltm.simulation.recording import Episode, simulate
 log = logging.getLogger("ltm")
 
 _HOUR = 3600
+LIVE_FROM_S = 1800
 
 
 def write_demo_archive(archive: Path, hours: float) -> None:
@@ -31,3 +32,19 @@ def write_demo_archive(archive: Path, hours: float) -> None:
     for seed, (name, (duration_s, episodes)) in enumerate(recordings.items()):
         log.info("Simulating %s (%.3g h)", name, duration_s / _HOUR)
         simulate(archive / name, duration_s, episodes, seed=seed, start=datetime(2024, 3, 4 + seed, 9, 0))
+
+
+def write_demo_ward(folder: Path) -> list[Path]:
+    """Four beds, in which things begin to happen soon after LIVE_FROM_S."""
+    start = datetime.now().replace(microsecond=0) - timedelta(seconds=LIVE_FROM_S)
+    beds = {
+        "simulated-A": [Episode("focal", LIVE_FROM_S + at_s, 50, "T7") for at_s in (-900, 25, 600, 1500, 2400)],
+        "simulated-B": [Episode("generalised", LIVE_FROM_S + 120, 900)],
+        "simulated-C": [Episode("disconnection", LIVE_FROM_S + 60, 180)],
+        "simulated-D": [],
+    }
+    log.info("Simulating %d beds", len(beds))
+    return [
+        simulate(folder / f"{name}.edf", LIVE_FROM_S + _HOUR, episodes, seed=seed, start=start)
+        for seed, (name, episodes) in enumerate(beds.items())
+    ]

@@ -255,7 +255,7 @@ class ResultsFolder:
             lock.acquire()
         except Timeout:
             raise UsageError(
-                f"another run, or ltm watch, is still writing {self.path}; wait for it or stop it, or choose another folder"
+                f"another run or a watch is still writing {self.path}; wait for it, stop it, or use another folder"
             ) from None
         except OSError as error:
             raise UsageError(f"results cannot be written to {self.path}: {error.strerror}") from error

@@ -129,3 +129,9 @@ def finding_label(kind: str) -> str:
 
 def finding_name(kind: str) -> str:
     return FINDINGS.get(kind, kind)
+
+
+def alert_name(kind: str, detail: str = "") -> str:
+    if kind == "pattern":
+        return finding_label(detail)
+    return {"status": "status criteria"}.get(kind, kind.replace("_", " ")) + f" ({detail})" * bool(detail)

@@ -251,5 +251,7 @@ def test_the_dashboards_work_under_panel_serve(browser, results):
         expect(reader.page.locator("[data-plot=spectrogram] canvas").first).to_be_visible()
         reader.page.goto(f"http://127.0.0.1:{port}/cohort")
         expect(reader.page.locator("[data-plot=hours] canvas").first).to_be_visible()
+        reader.page.goto(f"http://127.0.0.1:{port}/ward")
+        expect(reader.block("troubles")).to_contain_text("No watcher has run")
         reader.page.goto(f"http://127.0.0.1:{port}/open_file")
         expect(reader.page.get_by_role("button", name="Screen it")).to_be_visible()

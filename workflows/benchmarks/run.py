@@ -17,6 +17,7 @@ from data import DAY_S, Tape, day_file
 from measure import LTM, measure, median, screen
 from review import review
 from stages import stages
+from ward import steps, ward
 
 MNE = "import mne, sys; mne.io.read_raw_edf(sys.argv[1], preload=True).filter(0.5, 40)"
 
@@ -102,7 +103,7 @@ def archive(work: Path) -> None:
     print(f"  report {(work / 'results/report.html').stat().st_size / 1e6:.0f} MB")
 
 
-CASES = {case.__name__: case for case in (day, stages, workers, startup, shapes, length, archive, review)}
+CASES = {case.__name__: case for case in (day, stages, workers, startup, shapes, length, archive, review, ward, steps)}
 
 
 if __name__ == "__main__":

@@ -49,10 +49,10 @@ def timeline_svg(stay: Stay, score: str = "") -> Markup:
     seizures = [item for item in stay.items if not item.is_finding and item.status != "note"]
     for verdict, colour in palette.VERDICTS.items():
         marked = [(item.onset_s, item.stop_s) for item in seizures if item.verdict == verdict]
-        parts.append(_boxes(marked, span_s, top, _ROW, colour, 2))
+        parts.append(marks(marked, span_s, top, _ROW, colour, 2))
     for row, (kind, marked) in enumerate(stay.findings.items(), 1):
         y = top + row * (_ROW + 3)
-        parts += [_boxes(marked, span_s, y, _ROW, palette.FINDINGS[kind], 2), label(y + 11, words.finding_label(kind))]
+        parts += [marks(marked, span_s, y, _ROW, palette.FINDINGS[kind], 2), label(y + 11, words.finding_label(kind))]
     for number, (at_s, mark) in enumerate(stay.marks(MEDICATION), 1):
         x = WIDTH * min(max(at_s / span_s, 0), 1)
         parts.append(
@@ -71,7 +71,7 @@ def on_time_axis(stay: Stay, name: str, parts: Sequence[str], bottom: int) -> Ma
 
 
 def not_analysed(stay: Stay, bottom: int) -> str:
-    return _boxes(spans.subtract([(0.0, stay.span_s)], stay.analysed), stay.span_s, 0, bottom, "url(#hatch)", 1)
+    return marks(spans.subtract([(0.0, stay.span_s)], stay.analysed), stay.span_s, 0, bottom, "url(#hatch)", 1)
 
 
 def _hour_bars(stay: Stay, top: int, bottom: int) -> list[str]:
@@ -96,7 +96,7 @@ def _hour_bars(stay: Stay, top: int, bottom: int) -> list[str]:
     return parts
 
 
-def _boxes(marked: Sequence[Span], span_s: float, top: int, height: int, fill: str, least: int) -> str:
+def marks(marked: Sequence[Span], span_s: float, top: int, height: int, fill: str, least: int) -> str:
     """At least `least` wide, so that ten seconds stay visible across a week."""
     pixels = spans.union((WIDTH * a / span_s, max(WIDTH * b / span_s, WIDTH * a / span_s + least)) for a, b in marked)
     path = "".join(f"M{a:.1f} {top}H{b:.1f}v{height}H{a:.1f}z" for a, b in pixels)

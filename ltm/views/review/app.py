@@ -18,9 +18,10 @@ from ltm.views.review.site import Site
 from ltm.views.review.upload import UploadPage
 from ltm.views.review.uploads import Upload
 from ltm.views.review.visit import Visit, local_user
+from ltm.views.review.ward import WardPage
 from ltm.views.review.worklist import WorklistPage
 
-_PAGES = {"worklist": WorklistPage, "cohort": CohortPage, "open": UploadPage}
+_PAGES = {"worklist": WorklistPage, "ward": WardPage, "cohort": CohortPage, "open": UploadPage}
 
 
 def review_pages(
@@ -31,9 +32,9 @@ def review_pages(
 ) -> pn.viewable.Viewable:
     """The review of a results folder, for one browser tab. Call it once in each Panel session.
 
-    `first` is the page that opens: `worklist`, `cohort` or `open`. Decisions are signed with the name that the reader
-    logged in with; without a login, with `reviewer` or else the account that runs the server. `settings` is a TOML
-    file with the site's montages and seizure types.
+    `first` is the page that opens: `worklist`, `ward`, `cohort` or `open`. Decisions are signed with the name that the
+    reader logged in with; without a login, with `reviewer` or else the account that runs the server. `settings` is a
+    TOML file with the site's montages and seizure types.
     """
     check_choice("page", first, _PAGES)
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
@@ -72,7 +73,7 @@ class _Tab:
 
 def _page(visit: Visit, query: Mapping[str, str]) -> Page:
     if "recording" in query or "stay" in query:
-        return RecordingPage(visit, query.get("recording") or query.get("stay", ""), "stay" in query, query.get("day"))
+        return RecordingPage(visit, query.get("recording") or query.get("stay", ""), "stay" in query, query)
     if query["page"] not in _PAGES:
         raise UsageError("there is no such page")
     return _PAGES[query["page"]](visit)

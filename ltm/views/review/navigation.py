@@ -1,5 +1,8 @@
 """Where the reader is looking: the keys, buttons and clicks that move the EEG page and the timeline."""
 
+import contextlib
+from collections.abc import Mapping
+
 from ltm.clinical.burden import DAY_S, HOUR_S
 from ltm.clinical.items import Item
 from ltm.errors import UsageError
@@ -12,12 +15,42 @@ from ltm.views.review.review import Review
 from ltm.views.review.timeline import Timeline
 
 _REACH_PX = 4
+_FOLLOWED_S = 4 * HOUR_S
 
 
 class Navigation:
     def __init__(self, review: Review, eeg: EegView, timeline: Timeline) -> None:
         self.review, self.eeg, self.timeline, self.annotations = review, eeg, timeline, Annotations(review)
+        self._followed_to_s: float | None = None
         self.trends_on_show = not review.items and bool(review.files[0].record.recorded)
+
+    @property
+    def is_following(self) -> bool:
+        """Until the reader goes elsewhere."""
+        return self._followed_to_s == self.eeg.start_s
+
+    def arrive(self, query: Mapping[str, str]) -> None:
+        """At the `day`, the second `at`, or the newest signal, as a link asks."""
+        with contextlib.suppress(ValueError, OverflowError):
+            if "day" in query:
+                self.look_at_period((int(query["day"]) - 1) * DAY_S - self.timeline.origin_s, DAY_S)
+            elif "at" in query:
+                self.look_at(int(float(query["at"])))
+            elif "follow" in query:
+                self.on_follow()
+
+    def on_follow(self) -> None:
+        self._followed_to_s, self.trends_on_show = None if self.is_following else self.eeg.start_s, False
+
+    def keep_up(self) -> None:
+        if self.is_following:
+            end_s = self.review.stay.span_s
+            self.timeline.fit()
+            self.timeline.look_at(end_s, _FOLLOWED_S)
+            self._turn_to(end_s)
+            self._followed_to_s = self.eeg.start_s
+        else:
+            self._followed_to_s = None
 
     def on_step(self, by: int) -> None:
         self.review.step(by, self.eeg.time_at(LEAD_IN))

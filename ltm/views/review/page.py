@@ -80,11 +80,13 @@ class Page:
             self.problem, failed = _explained(error), True
         try:
             self.draw()
-            blocks = {name: self._render(name) for name in _template(self.template).blocks if name != "frame"}
+            blocks = self._blocks()
         except Exception as error:
             self.problem, failed, blocks = _explained(error), True, {}
         blocks["notices"] = _template("notices").render(page=self, visit=self.visit)
         changed = {name: html for name, html in blocks.items() if self._sent.get(name) != html}
+        if any("data-block" in html for html in changed.values()):  # the blocks within it are empty again
+            changed |= blocks
         self._sent |= changed
         once, self.once, self.go_to = self.once | {"go_to": self.go_to, "reloads": self.holds_upload}, {}, ""
         return {"blocks": changed, "failed": failed, "title": self.title(), **once, **self.state()}
@@ -96,6 +98,10 @@ class Page:
 
     def close(self) -> None:
         """The reader has left it."""
+
+    def repeated(self) -> dict[str, dict[str, Any]]:
+        """The template's blocks `each_…` are filled once for each of these keys, with its values."""
+        return {}
 
     def foreseen(self) -> dict[str, Any]:
         """The `blocks` and `modes` that decide the plots' sizes, so that those are right when first drawn."""
@@ -137,9 +143,16 @@ class Page:
             upload.remove()
             self.go_to = self.visit.home_link(page="open")
 
-    def _render(self, block: str) -> str:
+    def _blocks(self) -> dict[str, str]:
+        names = [name for name in _template(self.template).blocks if name != "frame"]
+        blocks = {name: self._render(name) for name in names if not name.startswith("each_")}
+        for key, values in self.repeated().items():
+            blocks |= {f"{name}-{key}": self._render(name, **values) for name in names if name.startswith("each_")}
+        return blocks
+
+    def _render(self, block: str, **values: Any) -> str:
         template = _template(self.template)
-        return "".join(template.blocks[block](template.new_context({"page": self, "visit": self.visit})))
+        return "".join(template.blocks[block](template.new_context({"page": self, "visit": self.visit, **values})))
 
 
 class ProblemPage(Page):

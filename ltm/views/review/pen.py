@@ -250,5 +250,7 @@ class Pen:
         return saved
 
 
-def _edges(item: Item) -> list[tuple[Span, str]]:
-    return [(piece.span, piece.outcome.record.fingerprint) for piece in item.pieces]
+def _edges(item: Item) -> list[tuple[Span | None, str]]:
+    """A seizure that is going on gets longer while the reader looks at it."""
+    records = [(piece, piece.outcome.record) for piece in item.pieces]
+    return [(None if record.is_provisional else piece.span, record.fingerprint) for piece, record in records]

@@ -8,12 +8,12 @@ from typing import Any
 
 import panel as pn
 
-from ltm.clinical.burden import DAY_S
 from ltm.errors import LtmError, UsageError
 from ltm.results.overview import load_patient
 from ltm.settings import Settings
 from ltm.store.decision import Decision
 from ltm.store.decisions import Conflict
+from ltm.views import words
 from ltm.views.report.patient import render_patient_report
 from ltm.views.review import controls, plots
 from ltm.views.review.deciding import Deciding
@@ -22,6 +22,7 @@ from ltm.views.review.facts import Facts
 from ltm.views.review.navigation import Navigation
 from ltm.views.review.page import Page
 from ltm.views.review.pen import Pen
+from ltm.views.review.pulse import Pulse
 from ltm.views.review.review import Review
 from ltm.views.review.side_panel import SidePanel
 from ltm.views.review.timeline import Timeline
@@ -32,20 +33,28 @@ class RecordingPage(Page):
     template = "recording"
     choices = controls
 
-    def __init__(self, visit: Visit, recording: str, whole_stay: bool, day: str | None = None) -> None:
+    def __init__(self, visit: Visit, recording: str, whole_stay: bool, query: Mapping[str, str] | None = None) -> None:
         review = self.review = Review(visit, recording, whole_stay)
         self.timeline, self.eeg, self.pen, self.facts = Timeline(review), EegView(review), Pen(review), Facts(review)
         self.navigation, self.side_panel = Navigation(review, self.eeg, self.timeline), SidePanel(review, self.eeg)
         self.deciding = Deciding(self.pen, self.navigation)
         self.handlers = self.navigation, self.navigation.annotations, self.deciding, self.eeg.controls, self.side_panel
         self.loss: list[str] = []  # what applying the rule on trial would take away
-        self._day = int(day) if day and day.isdecimal() and len(day) < 6 else None
+        self._query, self.pulse = query or {}, Pulse(visit.site.results.path)
         self._is_idle = False
         self._reading_ahead = threading.Thread(target=self._read_ahead, name="ltm-read-ahead", daemon=True)
         self._places = {"timeline": plots.holder(), "eeg": _pane(self.eeg.figure)}
         self._is_first_drawing = True
         super().__init__(visit, self._places | self.side_panel.places)
         self._reading_ahead.start()
+
+    def growth(self) -> tuple[str, str]:
+        """Of a file that is still being recorded: why it is not watched, if so, and the age of its last sample."""
+        self.pulse.feel()
+        own = {file.entry.recording for file in self.review.files}
+        for bed in (bed for bed in (self.pulse.status.beds if self.pulse.status else ()) if bed.recording in own):
+            return self.pulse.why_unwatched(bed), f"last sample {words.duration(round(self.pulse.age_s(bed)))} ago"
+        return self.pulse.trouble, ""
 
     def close(self) -> None:
         self.pen.save_seen()
@@ -76,6 +85,8 @@ class RecordingPage(Page):
             "many-lanes": len(self.timeline.lay_out()) > 6,
             "unscreened": not rule,
             "by-threshold": rule and rule.threshold is not None,
+            "growing": review.is_growing,
+            "following": self.navigation.is_following,
             "on-trial": review.is_on_trial,
             "hybrid": review.detector == "hybrid",
             "no-spectrogram": not self.side_panel.spectrogram_of,
@@ -91,8 +102,9 @@ class RecordingPage(Page):
 
     def draw(self) -> None:
         self.timeline.expanded, self.timeline.hearts = self.trends_on_show, self.side_panel.hearts
+        self.navigation.keep_up()
         self.eeg.draw(self.facts.leading)
-        if not self.trends_on_show and not self.eeg.fault:
+        if not (self.trends_on_show or self.eeg.fault or self.navigation.is_following):  # nobody may be there
             self.pen.saw(self.eeg.file, self.eeg.span)
         waits, self._is_first_drawing = self._is_first_drawing and not self.trends_on_show, False
         if not waits:  # a week's timeline takes half a second, which the first EEG is spared
@@ -112,8 +124,7 @@ class RecordingPage(Page):
         self.on_resize(sizes)
         self.eeg.controls.restore(kept)
         self.navigation.show_selected()
-        if self._day:
-            self.navigation.look_at_period((self._day - 1) * DAY_S - self.timeline.origin_s, DAY_S)
+        self.navigation.arrive(self._query)
 
     def on_resize(self, sizes: Mapping[str, list[int]]) -> None:
         self.timeline.width_px = sizes["timeline"][0] or self.timeline.width_px

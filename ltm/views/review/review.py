@@ -55,6 +55,10 @@ class Review:
         return [BY_TIME, BY_SCORE, *([DISAGREEMENTS] if self.comparisons else [])]
 
     @property
+    def is_growing(self) -> bool:
+        return any(file.record.is_provisional for file in self.files)
+
+    @property
     def is_on_trial(self) -> bool:
         saved = (file.record.detections.get(self.detector) for file in self.files)
         return self.detector in self.trials and any(each and each.rule != self.rule(self.detector) for each in saved)

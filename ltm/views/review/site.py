@@ -37,7 +37,7 @@ class Site:
         """As of now. While a run goes on it is read again and again, but for a tenth of the time at most."""
         stamps = [stamp(self.results.path / name) for name in (CATALOGUE, "recordings.csv", DECISIONS)]
         known, started = self._overview, time.monotonic()
-        running = known and any(outcome.record is WAITING for outcome in known.outcomes)
+        running = known and any(each.record is WAITING or each.record.is_provisional for each in known.outcomes)
         if known is None or ((running or stamps != self._stamps) and started >= self._rest_until):
             known = self._overview = Overview.load(self.results)
             self._blind.clear()

@@ -115,7 +115,8 @@ class Timeline:
         self.fit()
         if self._is_new("lanes", lanes):
             labels = {round((lane.top + lane.bottom) / 2, 4): lane.label for lane in lanes.values()}
-            self._ticker.ticks, self.figure.yaxis.major_label_overrides = list(labels), labels
+            self._ticker.ticks = list(labels)
+            self.figure.yaxis.update(major_label_overrides=labels)
         picture = lanes, files, self.view, self.width_px
         if self._is_new("trends", (picture, list(self.hearts))):
             self._draw_trends(lanes)

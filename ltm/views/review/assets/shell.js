@@ -5,7 +5,7 @@
 //   data-writes         is not pressed by a key that came before the page was on screen
 //   data-opens="name"   opens that dialog; its form sends the fields that the reader touched
 
-const POLL_MS = 2000, IDLE_MS = 150, SILENT_MS = 6000, MADE_UP_MS = 300, PIECE_BYTES = 2 ** 21
+const POLL_MS = 2000, IDLE_MS = 150, SILENT_MS = 6000, MADE_UP_MS = 300, RING_MS = 10_000, PIECE_BYTES = 2 ** 21
 const ONLY_THE_LATEST = new Set(["rule", "zoom", "scroll", "resize", "search"])
 
 class Line {
@@ -39,7 +39,7 @@ class Line {
   }
 
   whenFree(action) {
-    if (!this.sent && !document.hidden) this.send(action, [], true)
+    if (!this.sent && (!document.hidden || this.root.querySelector("[data-unattended]"))) this.send(action, [], true)
   }
 
   get unsaved() {
@@ -108,6 +108,30 @@ function download(name, html) {
   const href = URL.createObjectURL(new Blob([html], {type: "text/html"}))
   Object.assign(document.createElement("a"), {href, download: name}).click()
   setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}
+
+class Bell {
+  // A browser lets a page make sound only after a click, so it is off until its box is ticked.
+  constructor(root) {
+    Object.assign(this, {root, box: root.querySelector("[data-sound]"), rungAt: -Infinity})
+    this.box?.addEventListener("change", () => this.box.checked && this.ring())
+  }
+
+  check() {
+    if (!this.root.matches(".ringing, .silent")) this.rungAt = -Infinity
+    else if (this.box?.checked && performance.now() > this.rungAt + RING_MS) this.ring()
+  }
+
+  ring() {
+    const audio = (this.audio ??= new AudioContext()), volume = new GainNode(audio, {gain: 0.3})
+    for (const [place, frequency] of [880, 660, 880].entries()) {
+      const tone = new OscillatorNode(audio, {frequency})
+      tone.connect(volume).connect(audio.destination)
+      tone.start(audio.currentTime + 0.25 * place)
+      tone.stop(audio.currentTime + 0.25 * place + 0.18)
+    }
+    this.rungAt = performance.now()
+  }
 }
 
 function kept() {
@@ -328,7 +352,8 @@ export function render({model}) {
     told = JSON.stringify(now)
   })
   for (const element of [root, ...holders]) watcher.observe(element)
-  const polling = setInterval(() => told && line.whenFree("poll"), Number(root.firstElementChild.dataset.pollMs ?? POLL_MS))
+  const bell = new Bell(root), pollMs = Number(root.firstElementChild.dataset.pollMs ?? POLL_MS)
+  const polling = setInterval(() => (told && line.whenFree("poll"), bell.check()), pollMs)
   function stop() {
     listening.abort()
     watcher.disconnect()
