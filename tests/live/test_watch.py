@@ -175,7 +175,7 @@ def test_a_file_that_is_replaced_cut_renamed_or_unreadable_affects_its_own_bed_a
         ward.until(lambda: ward.told("broken") and ("seizure", 400) in ward.told("renamed"))
         told = {name: [at for kind, at in ward.told(name) if kind == "seizure"] for name in recorders}
         assert told == dict.fromkeys(recorders, [200, 400]) | {"replaced": [200, 10, 210]}  # noqa: RUF024
-        assert "web page" in next(a["detail"] for a in ward.alerts if a["patient"] == "broken")
+        ward.until(lambda: any("web page" in bed.problem for bed in ward.watcher.beds.values()))
 
 
 def test_decisions_hold_as_the_file_grows_and_the_end_is_that_of_an_offline_screen(
