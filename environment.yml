@@ -21,6 +21,7 @@ dependencies:
   - panel>=1.9.4
   - pillow>=11
   - pyarrow>=18
+  - pywavelets>=1.8
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66

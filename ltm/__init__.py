@@ -13,6 +13,7 @@ from ltm.settings import Settings
 if TYPE_CHECKING:
     from ltm import extend, plots
     from ltm.api.kernels import covariance, montage, morphology, sliding, threshold
+    from ltm.api.measures import coherence, heart_variability, spectral_entropy, wavelet_entropy
     from ltm.extend import Detector, Extractor
     from ltm.simulation.recording import Episode, simulate
     from ltm.simulation.replay import replay
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 # These need numba, xarray or Panel, which take seconds to import, so each is imported when it is first used.
 _LATE = {
     **dict.fromkeys(("covariance", "montage", "morphology", "sliding", "threshold"), "ltm.api.kernels"),
+    **dict.fromkeys(("coherence", "heart_variability", "spectral_entropy", "wavelet_entropy"), "ltm.api.measures"),
     **dict.fromkeys(("Detector", "Extractor"), "ltm.extend"),
     **dict.fromkeys(("Episode", "simulate"), "ltm.simulation.recording"),
     "replay": "ltm.simulation.replay",
@@ -29,8 +31,9 @@ _LATE = {
 
 __all__ = [
     "Detector", "Episode", "Extractor", "InputError", "LtmError", "Results", "Settings", "UsageError", "__version__",
-    "convert", "covariance", "evaluate", "extend", "montage", "morphology", "open_recording", "open_results", "plots",
-    "read_raw", "replay", "review_pages", "screen", "simulate", "sliding", "threshold", "train", "watch",
+    "coherence", "convert", "covariance", "evaluate", "extend", "heart_variability", "montage", "morphology",
+    "open_recording", "open_results", "plots", "read_raw", "replay", "review_pages", "screen", "simulate", "sliding",
+    "spectral_entropy", "threshold", "train", "watch", "wavelet_entropy",
 ]  # fmt: skip
 
 

@@ -19,6 +19,7 @@ FITTED_DETECTORS = ("hybrid", "knn", "filterbank")
 DETECTORS = DEFAULT_DETECTORS + FITTED_DETECTORS
 PRESETS = ("default", "published")
 ESTIMATES = ("robust", "baseline", "empirical")
+TRENDS = ("spectral_entropy", "wavelet_entropy", "coherence", "heart_variability")
 BANDS_HZ = {"absence": (2.0, 4.0), "lennox-gastaut": (1.5, 2.0), "generalised": (3.0, 5.0)}
 MODEL_VERSION_KEY = "ltm_model_version"
 MAX_MODEL_BYTES = 2**28
@@ -44,6 +45,7 @@ class Settings:
     threshold: float | None = None
     combined_weights: str | None = None
     heart_rate: bool = False
+    trends: tuple[str, ...] = ()
     encoding: str = ReadOptions.encoding
     rate_hz: float | None = None
     unit: str | None = None
@@ -68,6 +70,9 @@ class Settings:
                 check_choice("detector", detector, [*DETECTORS, *added_detectors()])
         if self.models and not set(self.detectors) & set(FITTED_DETECTORS):
             raise UsageError(f"{self.models[0]} would not be used: add --detector {model_detector(self.models[0])}")
+        self._set("trends", _names("trends", self.trends))
+        for trend in self.trends:
+            check_choice("trend", trend, TRENDS)
         check_choice("preset", self.preset, PRESETS)
         self._check_number("alpha", 1e-9, 0.5)
         self._check_number("window_s", 2, 120)

@@ -79,7 +79,9 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, simulated, 
     examples = [
         (language, part)
         for language, block in re.findall(r"```(python|sh|toml)\n(.*?)```", text, re.DOTALL)
-        for part in (re.findall(r"^ltm (?!review|demo|watch)(.*)", block, re.MULTILINE) if language == "sh" else [block])
+        for part in (
+            re.findall(r"^ltm (?!review|demo|watch)(.*)", block, re.MULTILINE) if language == "sh" else [block]
+        )
     ]
     if not examples:
         return

@@ -32,14 +32,16 @@ def train(
 ) -> "Training | CombinedTraining":
     """As `ltm train`: fit a detector to labelled or reviewed recordings, and write the model to `output`.
 
-    `options` are hybrid's `epoch_s`, `ica`, `topology` and `published`, and combined's `fine_tune` and `credit`. The
-    result has the cross-validated `folds`, and the files that were `left_out`.
+    `options` are hybrid's `epoch_s`, `ica` and `topology`, hybrid's and knn's `published`, and combined's `fine_tune`
+    and `credit`. The result has the cross-validated `folds`, and the files that were `left_out`.
     """
     check_choice("detector to train", detector, (*FITTED_DETECTORS, "combined"))
     for name in options:
         check_choice("option", name, [name for names in _OPTIONS.values() for name in names])
-    if detector != "hybrid" and options.keys() & _OPTIONS["hybrid"]:
-        raise UsageError("--epoch, --ica, --no-topology and --published are for hybrid alone")
+    if detector not in ("hybrid", "knn") and "published" in options:
+        raise UsageError("--published is for hybrid and knn alone")
+    if detector != "hybrid" and (options.keys() - {"published"}) & set(_OPTIONS["hybrid"]):
+        raise UsageError("--epoch, --ica and --no-topology are for hybrid alone")
     if detector != "combined" and options.keys() & _OPTIONS["combined"]:
         raise UsageError("--fine-tune and --credit are for combined alone")
     _check_output(Path(output))
@@ -49,10 +51,12 @@ def train(
     from ltm.detectors.fitted.methods import Hybrid
     from ltm.detectors.fitted.model import save_model
     from ltm.training.train import train as fit
+    from ltm.views.training import write_training_plots
 
     training = fit(_paths(inputs), detector, _paths(labels), settings, Hybrid(**options), workers, progress)
     Path(output).parent.mkdir(parents=True, exist_ok=True)
     save_model(training.model, Path(output))
+    write_training_plots(training.model, Path(f"{output}.html"))
     return training
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ltm.errors import UsageError
-from ltm.settings import BANDS_HZ, DEFAULT_DETECTORS, DETECTORS, ESTIMATES, PRESETS, Settings
+from ltm.settings import BANDS_HZ, DEFAULT_DETECTORS, DETECTORS, ESTIMATES, PRESETS, TRENDS, Settings
 
 
 class Parser(argparse.ArgumentParser):
@@ -66,6 +66,7 @@ def add_detection(parser: Any) -> None:
     add("--threshold", type=float, metavar="P", help="for a fitted model, in place of its own")
     add("--combined-weights", metavar="FILE", help="refitted weights, in place of those that ship")
     add("--heart-rate", action="store_true", default=None, help="also measure heart rate wherever there is ECG")
+    add("--trend", dest="trends", action="append", metavar="NAME", help=f"also measure one of\n{', '.join(TRENDS)}")
     add = parser.add_argument_group("covariance and morphology").add_argument
     add("--preset", metavar="NAME", help=" or ".join(PRESETS))
     add("--estimate", metavar="NAME", help=f"of the threshold: {', '.join(ESTIMATES)}")

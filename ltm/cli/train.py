@@ -37,18 +37,18 @@ def add_train(commands: Any) -> None:
         metavar="PATH",
         help="a label file, a folder of them, or reviewed results\n(default: beside each recording)",
     )
+    add(
+        "--published",
+        action="store_true",
+        default=None,
+        help="hybrid or knn as in its publication;\nhybrid then suits clips too short to have a background",
+    )
     options.add_workers(parser)
     options.add_channels(parser)
     add = parser.add_argument_group("hybrid").add_argument
     add("--epoch", dest="epoch_s", type=int, metavar="S", help="2 to 60 (default: 5)")
     add("--ica", action="store_true", default=None, help="first take out eye and heart components")
     add("--no-topology", dest="topology", action="store_false", default=None, help="leave out the landscape")
-    add(
-        "--published",
-        action="store_true",
-        default=None,
-        help="each channel's own levels, as published; for clips too short to have a background",
-    )
     add = parser.add_argument_group("combined").add_argument
     add("--fine-tune", action="store_true", default=None, help="start from the shipped weights, and not from nothing")
     add("--combined-weights", metavar="FILE", help="other weights to fine-tune")
@@ -80,6 +80,7 @@ def _train(arguments: argparse.Namespace) -> int:
             *_figures(training),
             *_importance(training),
             "",
+            f"Plots: {arguments.output}.html",
             f"Model: {arguments.output}",
         ]
     else:
@@ -126,11 +127,11 @@ def _figures(training: "Training | CombinedTraining") -> list[str]:
     rows = [*training.folds, ("all", sum((tally for _, tally in training.folds), Tally()))]
     width = max(len("held out"), *(len(name) for name, _ in rows))
     return [
-        f"Cross-validated by {training.split_by}; precision, recall and F1 are by second.",
-        f"{'held out':{width}}  seizures found  false events  precision  recall    F1",
+        f"Cross-validated by {training.split_by}; the last four figures are by second.",
+        f"{'held out':{width}}  seizures found  false events  precision  recall  specificity    F1",
         *(
             f"{name:{width}}  {f'{tally.found} of {tally.seizures}':>14}  {tally.false_events:12}  "
-            f"{tally.precision:9.2f}  {tally.recall:6.2f}  {tally.f1:4.2f}"
+            f"{tally.precision:9.2f}  {tally.recall:6.2f}  {tally.specificity:11.3f}  {tally.f1:4.2f}"
             for name, tally in rows
         ),
     ]

@@ -114,14 +114,13 @@ def measure_heart(source: Source, first: int, last: int, most_leads: int = _MOST
     starts_s, best = grid.starts(first, last), np.full(last - first, _LEAST_COVER * WINDOW_S)
     rate_bpm, rr_sd_ms = np.full((2, last - first), np.nan, np.float32)
     for lead in ecg_leads(source.info)[:most_leads] if last > first else ():
-        step = abs(lead[0][1]) * (1.0 if np.dtype(source.info.dtype).kind == "i" else _FLOAT_STEP)
-        middles_s, intervals_s, sizes = _intervals(r_peaks(source, lead, starts_s[0], starts_s[-1] + WINDOW_S), step)
+        middles_s, intervals_s, sizes = clear_intervals(source, lead, starts_s[0], starts_s[-1] + WINDOW_S)
         for place, (low, high) in enumerate(np.searchsorted(middles_s, starts_s[:, None] + [0, WINDOW_S])):
             inside = intervals_s[low:high]
             if len(inside) < 3 or inside.sum() <= best[place]:
                 continue
             # Beats of a few digital steps cannot be told from rounding noise, unless they keep a steady rhythm.
-            if sizes[low:high].min() > _FAINT_STEPS * step or inside.max() < _STEADY * inside.min():
+            if sizes[low:high].min() > _FAINT_STEPS or inside.max() < _STEADY * inside.min():
                 best[place], rate_bpm[place] = inside.sum(), 60 / inside.mean()
                 rr_sd_ms[place] = 1000 * inside.std(ddof=1)
     return HeartTrend(grid.centres(first, last), rate_bpm, rr_sd_ms)
@@ -132,12 +131,14 @@ def measure_change(source: Source, event: Event) -> HeartChange | None:
     return measure_heart(source, *heart_grid(source.info).within(event.onset_s - BEFORE_S[0], stop_s)).change(event)
 
 
-def _intervals(runs: list[beats.Beats], step: float) -> np.ndarray:
-    """Of the intervals between one clear beat and the next: their middles, their lengths, and their beats' size."""
+def clear_intervals(source: Source, lead: Derivation, start_s: float, stop_s: float) -> np.ndarray:
+    """Between one clear beat and the next: each interval's middle, its length, and its beats' size in digital steps."""
+    step = abs(lead[0][1]) * (1.0 if np.dtype(source.info.dtype).kind == "i" else _FLOAT_STEP)
     found = [np.empty((3, 0))]
-    for run in runs:
-        clear = run.clear & (run.sizes > step / 2)  # what a filter leaves of a flat line can have any shape
+    for run in r_peaks(source, lead, start_s, stop_s):
+        sizes = run.sizes / step
+        clear = run.clear & (sizes > 0.5)  # what a filter leaves of a flat line can have any shape
         lengths_s = np.diff(run.times_s)
-        intervals = np.array([run.times_s[:-1] + lengths_s / 2, lengths_s, np.minimum(run.sizes[:-1], run.sizes[1:])])
+        intervals = np.array([run.times_s[:-1] + lengths_s / 2, lengths_s, np.minimum(sizes[:-1], sizes[1:])])
         found.append(intervals[:, clear[:-1] & clear[1:] & (lengths_s <= _LONGEST_INTERVAL_S)])
     return np.hstack(found)

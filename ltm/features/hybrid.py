@@ -34,11 +34,13 @@ class HybridFeatures(Extractor):
     epoch_s: int
     topology: bool
     ica: bool
+    mean_power: bool = True  # a published band is the dB of its mean power, and not the mean of its dB
     name = "hybrid"
 
     @property
     def key(self) -> str:
-        return f"HybridFeatures(epoch_s={self.epoch_s}, topology={self.topology}, ica={self.ica}, version=1)"
+        settings = f"epoch_s={self.epoch_s}, topology={self.topology}, ica={self.ica}"
+        return f"HybridFeatures({settings}, version={2 if self.mean_power else 1})"
 
     def grid(self, eeg: Eeg) -> Grid:
         return Grid.over(eeg.info.span_s, self.epoch_s, self.epoch_s)
@@ -61,7 +63,10 @@ class HybridFeatures(Extractor):
             signals = without_eyes_and_heart(signals, resampled(reader.source, lead, *stretch)[0] if lead else None)
         epochs = signals.reshape(len(CHANNELS), last - first, -1).swapaxes(0, 1)
         welch_db = topology.spectra_db(epochs)
-        out = {"values": _levels_and_shapes(signals, epochs), "published": _published(epochs, welch_db)}
+        out = {
+            "values": _levels_and_shapes(signals, epochs),
+            "published": _published(epochs, welch_db, self.mean_power),
+        }
         if self.topology:
             out["landscape"] = np.full((last - first, len(SCALES)), np.nan)
             for epoch in np.flatnonzero(~np.isnan(welch_db).any(axis=(1, 2))):
@@ -69,9 +74,11 @@ class HybridFeatures(Extractor):
         return out
 
 
-def _published(epochs: np.ndarray, welch_db: np.ndarray) -> np.ndarray:
+def _published(epochs: np.ndarray, welch_db: np.ndarray, mean_power: bool) -> np.ndarray:
     firsts = np.searchsorted(SPECTRUM_HZ, [low for low, _ in BANDS_HZ])
-    bands = np.add.reduceat(welch_db, firsts, axis=2) / np.diff(firsts, append=len(SPECTRUM_HZ))
+    spectrum = 10 ** (welch_db / 10) if mean_power else welch_db
+    bands = np.add.reduceat(spectrum, firsts, axis=2) / np.diff(firsts, append=len(SPECTRUM_HZ))
+    bands = 10 * np.log10(bands) if mean_power else bands
     line_length = np.abs(np.diff(epochs)).mean(axis=2)
     return np.dstack([bands, 20 * np.log10(line_length + _TINY), 10 * np.log10(epochs.var(axis=2) + _TINY)])
 

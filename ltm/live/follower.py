@@ -6,6 +6,7 @@ moment depend neither on what follows it, nor on how the file's bytes happened t
 
 import math
 import uuid
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -36,8 +37,10 @@ _STEP_S, _CALM_STEP_S = 1, 3
 _CALM = 0.8  # of the threshold; an event takes longer to form than a calm step
 _FAR_BEHIND_S = 3700  # then a block is a step. An hourly file that arrives whole is still taken second by second
 _PATTERNS_EVERY_S = 30
-_SURE_S = 10  # an event at the end of the signal lacks the seconds after it, so it must have lasted this long
-_SETTLED_S = 12
+# The last seconds lack the context after them, and their scores may yet fall. Until they have settled, an event needs
+# this excess over the threshold, in z-scores times seconds. Once they have, it needs only a small margin.
+_SETTLED_S, _SURE_EXCESS, _LEAST_MARGIN = 12, 7.0, 0.3
+_FITTED_Z = 0.1  # of a score from 0 to 1, what counts as one z-score
 _KEPT_SCORES_S = 240
 
 
@@ -144,10 +147,18 @@ class Follower:
         analysed = scored_spans(scores.pooled, grid)
         self._revise_analysed(max(0.0, grid.first_s, before_s - 30), spans.intersect(analysed, eeg.info.recorded))
         events = find_events(scores.pooled, grid, self.rule, analysed)
-        progress.sightings.add(e for e in events if e.duration_s >= _SURE_S or e.stop_s <= progress.now_s - _SETTLED_S)
+        progress.sightings.add(self._sure(events))
         progress.sightings.add(Event(a, b - a, kind=POSSIBLE_SEIZURE) for a, b in scores.possible)
         if (scores.pooled[-math.ceil(_CALM_STEP_S / grid.step_s) :] > _CALM * threshold_of(self.rule)).any():
             progress.step_s = _STEP_S
+
+    def _sure(self, events: list[Event]) -> Iterator[Event]:
+        """Nothing is taken back once it is seen, so an event grows only into seconds that have settled."""
+        settled_s, unit = self.progress.now_s - _SETTLED_S, 1.0 if self.rule.threshold is None else _FITTED_Z
+        for event in events:
+            margin = (event.score - threshold_of(self.rule)) / unit
+            if margin * event.duration_s >= _SURE_EXCESS or (event.stop_s <= settled_s and margin > _LEAST_MARGIN):
+                yield replace(event, duration_s=min(event.duration_s, max(_SETTLED_S, settled_s - event.onset_s)))
 
     def _revise_analysed(self, from_s: float, found: list[Span]) -> None:
         known = self.progress.analysed

@@ -65,7 +65,8 @@ def settings_key(settings: Settings, detectors: Sequence[Detector]) -> str:
     """Changes whenever a setting that a record depends on does."""
     methods = [(detector.key, rule_for(detector, settings)) for detector in detectors]
     chosen = settings.channels, settings.channel_map, settings.keep_signals, settings.heart_rate, settings.timezone
-    return layout.settings_key(f"{SpectralFeatures().key}, {PatternFeatures().key}", methods, *chosen)
+    features = ", ".join([SpectralFeatures().key, PatternFeatures().key, *sorted(settings.trends)])
+    return layout.settings_key(features, methods, *chosen)
 
 
 def check_space(results: ResultsFolder, jobs: list[Job]) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -87,6 +88,7 @@ def _plan_detectors(plan: Plan) -> None:
     eeg = plan.eeg = Eeg.of(plan.source, montage)
     eeg_key = layout.eeg_key(job.samples_key, montage.key, eeg.microvolts)
     needed: dict[str, Extractor] = {each.name: each for each in (spectral, PatternFeatures())}
+    needed |= {each.name: each for each in _trends(job.settings.trends, eeg)}
     for detector in job.detectors:
         try:
             extractors = detector.extractors(eeg)
@@ -102,6 +104,17 @@ def _plan_detectors(plan: Plan) -> None:
         plan.keys[layout.scores_part(detector.name)] = key
     for extractor in needed.values():
         _plan_extractor(plan, extractor, eeg, eeg_key)
+
+
+def _trends(names: Sequence[str], eeg: Eeg) -> list[Extractor]:
+    if not names:  # they need SciPy, which the default screen does not load
+        return []
+    from ltm.features.complexity import Complexity
+    from ltm.features.variability import HeartVariability
+
+    heart = [HeartVariability()] * (HeartVariability.name in names and bool(ecg_leads(eeg.info)))
+    asked: list[Extractor] = [*(Complexity(name) for name in names if name != HeartVariability.name), *heart]
+    return [each for each in asked if each.grid(eeg).count]
 
 
 def _plan_extractor(plan: Plan, extractor: Extractor, eeg: Eeg, signal_key: str) -> None:

@@ -43,6 +43,8 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
         record = heart.with_heart_rate(record, trend)
     elif job.settings.heart_rate:
         record = replace(record, notes=[*record.notes, "no heart rate: it has no ECG"])
+    if absent := [name for name in job.settings.trends if layout.features_part(name) not in plan.keys]:
+        record = replace(record, notes=[*record.notes, f"too short, or without the signal, for {', '.join(absent)}"])
     clear(job.folder / layout.UNPACKED)
     job.results.save_record(job.entry.recording, record)
     return record

@@ -16,7 +16,7 @@ from ltm.recording import ReadOptions
 RESULTS_VERSION = 2
 DECISIONS_VERSION = 3
 STORE_VERSION = 1
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 WEIGHTS_VERSION = 2
 
 # In a results folder

@@ -39,6 +39,8 @@ def fit_model(method: Method, folds: Sequence[Fold], workers: int = 1) -> Model:
         with_ecg = ~np.isnan(sample.rows[:, -1])
         if min(with_ecg[sample.ictal].mean(), with_ecg[~sample.ictal].mean()) < 0.5:
             method, sample.rows[:, -2:] = replace(method, ecg_order=0), np.nan
+        if method.published:
+            return Model(method, fit_neighbours(sample), 0.5, patients)  # a majority of the neighbours
     fit = fit_neighbours if isinstance(method, Knn) else fit_support_vectors
     return Model(method, fit(sample), _tuned_threshold(sample, fit), patients)
 

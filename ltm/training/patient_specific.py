@@ -16,7 +16,7 @@ from ltm.training.labelled import Labelled
 _STRETCHES, _STRETCH_S = 8, 5
 
 
-def patient_specific_method(detector: str, recordings: Sequence[Labelled]) -> Knn | Filterbank:
+def patient_specific_method(detector: str, recordings: Sequence[Labelled], published: bool = False) -> Knn | Filterbank:
     channels = common_channels(recordings)
     if detector == "filterbank":
         return Filterbank(channels)
@@ -25,7 +25,7 @@ def patient_specific_method(detector: str, recordings: Sequence[Labelled]) -> Kn
     if not eeg:
         raise UsageError(f"knn chooses its order from {_STRETCH_S} s of unbroken seizure-free EEG, and there is none")
     ecg = _background_stretches(usable, lambda each: ecg_leads(each.eeg.info)[:1])
-    return Knn(channels, best_order(eeg), best_order(ecg) if ecg else 0)
+    return Knn(channels, best_order(eeg), best_order(ecg) if ecg else 0, published)
 
 
 def common_channels(recordings: Sequence[Labelled]) -> tuple[str, ...]:

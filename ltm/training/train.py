@@ -31,7 +31,7 @@ from ltm.training.examples import Example, Fold, folds_by_patient, folds_by_seiz
 from ltm.training.fitting import NEEDS, TooFewWindows, fit_model
 from ltm.training.labelled import Labelled, LeftOut, find_labelled
 from ltm.training.patient_specific import patient_specific_method
-from ltm.training.validation import Tally, cross_validate
+from ltm.training.validation import THRESHOLDS, Tally, cross_validate
 
 log = logging.getLogger("ltm")
 
@@ -60,22 +60,23 @@ def train(
     require(*NEEDS[detector], *(hybrid.needs if detector == "hybrid" else ()))
     recordings, left_out = find_labelled(inputs, labels, settings or Settings())
     _check_labels(recordings)
-    method = hybrid if detector == "hybrid" else patient_specific_method(detector, recordings)
+    method = hybrid if detector == "hybrid" else patient_specific_method(detector, recordings, hybrid.published)
     with tempfile.TemporaryDirectory(prefix="ltm-train-") as workspace:
         examples = measure(method, recordings, Path(workspace), left_out.append, workers, show_progress)
         _check_labels(examples)
         _warn_of_clips(method, examples)
         split_by, folds = _split(method, examples)
-        cores, tallies = workers or available_cores(), []
+        cores, tallies, curve = workers or available_cores(), [], [Tally()] * len(THRESHOLDS)
         with threadpool_limits(cores, "blas"):
             try:
                 model = fit_model(method, folds, cores)
             except TooFewWindows as error:
                 raise UsageError(f"no model can be fitted: {error}") from error
-            for fold, tally in zip(folds, cross_validate(method, folds, cores), strict=True):
+            for fold, (tally, *by_threshold) in zip(folds, cross_validate(method, folds, cores), strict=True):
                 tallies.append((_fold_name(fold, split_by), tally))
+                curve = [a + b for a, b in zip(curve, by_threshold, strict=True)]
                 log.info("cross-validation: %d of %d folds done", len(tallies), len(folds))
-    about = _about(recordings, examples, split_by, tallies) | dict(model.about)
+    about = _about(recordings, examples, split_by, tallies, curve) | dict(model.about)
     return Training(replace(model, about=about), split_by, tallies, left_out)
 
 
@@ -183,8 +184,16 @@ def _fold_name(fold: Fold, split_by: str) -> str:
     return names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
 
 
+def _shares(tally: Tally) -> dict[str, float]:
+    return {name: round(getattr(tally, name), 3) for name in ("precision", "recall", "specificity", "f1")}
+
+
 def _about(
-    recordings: Sequence[Labelled], examples: Sequence[Example], split_by: str, folds: list[tuple[str, Tally]]
+    recordings: Sequence[Labelled],
+    examples: Sequence[Example],
+    split_by: str,
+    folds: list[tuple[str, Tally]],
+    curve: list[Tally],
 ) -> dict[str, Any]:
     origins, total = {each.entry.source: each.origin for each in recordings}, sum((t for _, t in folds), Tally())
     return {
@@ -203,7 +212,9 @@ def _about(
         ],
         "cross_validation": {
             "by": split_by,
-            **{name: round(getattr(total, name), 3) for name in ("precision", "recall", "f1")},
+            **_shares(total),
+            "seconds": {name: round(value, 3) for name, value in total.seconds.items()},
+            "by_threshold": [{"threshold": at, **_shares(each)} for at, each in zip(THRESHOLDS, curve, strict=True)],
             "folds": [{"held_out": name, **asdict(tally)} for name, tally in folds],
         },
     }

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 from support import screened, spans_of, write_edf
 
+import ltm
 from ltm.simulation.waves import spike_and_wave
 
 
@@ -28,12 +29,12 @@ def test_covariance_finds_four_boundaries_within_the_papers_worst_error(tmp_path
     np.testing.assert_allclose(found, [(20, 40), (100, 110)], atol=1.04)
 
 
-def test_covariance_finds_both_peaks_in_a_day_with_two_minute_windows(tmp_path):
+def test_covariance_finds_both_peaks_and_no_other_event_in_a_day_with_two_minute_windows(tmp_path):
     events = [(3.49 * 3600 - 10, 3.49 * 3600 + 10), (19.04 * 3600 - 5, 19.04 * 3600 + 5)]
     path = faint_edf(tmp_path / "a.edf", cosines_in_noise(23 * 3600 + 21 * 60, events))
     options = "--detector", "covariance", "--preset", "published", "--window", 120
-    found = sorted(screened(path, tmp_path / "out", *options)[1], key=lambda event: -float(event["score"]))
-    middles_h = sorted(np.mean(span) / 3600 for span in spans_of(found[:2], "covariance"))
+    found = spans_of(screened(path, tmp_path / "out", *options)[1], "covariance")
+    middles_h = [np.mean(span) / 3600 for span in found]
     np.testing.assert_allclose(middles_h, [3.49, 19.04], atol=0.01)
 
 
@@ -49,6 +50,12 @@ def test_morphology_gives_the_published_events_and_window_counts(tmp_path):
         screened(path, tmp_path / "out", "--detector", "morphology", "--preset", "published")[1], "morphology"
     )
     assert found == [(39, 91), (149, 171)]
+    # The paper counts its 199 windows of 2 s, and calls one a seizure if any of it is.
     truth = np.array([seizure[250 * start : 250 * (start + 2)].any() for start in range(199)])
-    flagged = np.array([any(a <= start and start + 2 <= b for a, b in found) for start in range(199)])
+    scores = ltm.open_results(tmp_path / "out").scores()
+    flagged = scores["score"].to_numpy() > scores.attrs["threshold"]
     assert [(truth & flagged).sum(), (~truth & flagged).sum(), (truth & ~flagged).sum()] == [72, 0, 0]
+    # `ltm evaluate` counts seconds: 70 are seizure, and the window at each of the four edges adds one that is not.
+    (tmp_path / "a_events.tsv").write_text("onset\tduration\teventType\n40\t50\tsz\n150\t20\tsz\n")
+    counted = ltm.evaluate(tmp_path / "out")["detectors"]["morphology"]["pooled"]
+    assert [counted[name] for name in ("tp", "fp", "fn", "tn")] == [70, 4, 0, 126]

@@ -13,7 +13,7 @@ from ltm.io.formats import open_file
 from ltm.recording import ReadOptions
 from ltm.signals.eeg import Eeg, EegReader
 from ltm.signals.montage import LONGITUDINAL, choose_montage
-from ltm.signals.resampled import resampled
+from ltm.signals.resampled import derivations, resampled
 from ltm.simulation.recording import Episode
 from ltm.training import fitting
 from ltm.training.examples import Sample
@@ -82,6 +82,16 @@ def test_the_landscape_equals_that_of_ripser_and_persim():
         found = topology.landscape(topology.persistence_diagram(topology.spectra_db(epoch)))
         np.testing.assert_allclose(found, expected, atol=1e-5)
     assert loops > 20
+
+
+def test_a_published_band_is_the_db_of_scipys_mean_power_and_older_models_keep_the_mean_of_db(tmp_path):
+    reader = reader_of(write_edf(tmp_path / "a.edf", simulated_eeg(20)))
+    epoch = resampled(reader.source, derivations(reader.eeg, topology.CHANNELS), 5, 10, 128, (1, 50))
+    hz, power = signal.welch(epoch, 128, nperseg=128)
+    bands = [power[:, (hz >= low) & (hz < high)] for low, high in ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 50.5))]
+    new, old = (HybridFeatures(5, False, False, each).extract(reader, 0, 4)["published"][1] for each in (True, False))
+    np.testing.assert_allclose(new[:, :5].T, [10 * np.log10(band.mean(axis=1)) for band in bands], atol=0.05)
+    np.testing.assert_allclose(old[:, :5].T, [10 * np.log10(band).mean(axis=1) for band in bands], atol=0.05)
 
 
 def test_review_sees_the_landscape_that_hybrid_stores(tmp_path):

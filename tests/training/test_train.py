@@ -98,6 +98,32 @@ def test_gaps_and_flat_signal_have_no_score_and_a_dead_channel_costs_no_seizure(
     assert ("no_ecg" in row["warning"]) == (name == "knn")
 
 
+def test_training_reports_specificity_and_draws_the_effect_of_the_threshold(folder):
+    held_out = load_model(folder / "hybrid").about["cross_validation"]
+    seconds, curve = held_out["seconds"], held_out["by_threshold"]
+    assert (seconds["tp"] + seconds["fn"], seconds["fp"] + seconds["tn"]) == (90, 330)
+    assert held_out["specificity"] == pytest.approx(seconds["tn"] / 330, abs=0.001)
+    assert curve[0]["recall"] > curve[-1]["recall"]
+    page = (folder / "hybrid.html").read_text()
+    assert all(text in page for text in ("Precision", "Feature importance", f"{seconds['tn']:,.0f} s"))
+
+
+def test_published_knn_is_a_majority_of_six_neighbours_on_the_plain_moments(folder, tmp_path):
+    from sklearn.neighbors import KNeighborsClassifier
+
+    assert run("train", folder / "train", "--detector", "knn", "--published", "-o", tmp_path / "model") == 0
+    model = load_model(tmp_path / "model")
+    results = screen(folder / "later", tmp_path / "out", Settings(detectors=("knn",), models=(tmp_path / "model",)))
+    stored, fitted = results.features(name="knn"), model.classifier
+    rows = np.hstack([stored["values"].to_numpy().reshape(640, -1), stored["ecg"]])[200:300]
+    oracle = KNeighborsClassifier(6).fit(fitted.points, fitted.ictal)
+    votes = oracle.predict_proba((rows - fitted.centre) / fitted.spread)[:, 1]
+    np.testing.assert_allclose(scores_in(tmp_path / "out", "knn")[0][200:300], votes, atol=0.01)
+    events = results.events()
+    found = spans.union(zip(events["onset_s"], events["onset_s"] + events["duration_s"], strict=True))
+    assert spans.total(spans.intersect(found, [(100, 150)])) >= (votes > 0.5).sum() / 2 > 10
+
+
 def test_knn_hears_the_ecg(folder, tmp_path):
     """Only the heart shows these seizures."""
     from ltm.simulation.recording import blocks
@@ -213,7 +239,7 @@ def test_a_damaged_or_foreign_model_is_refused(folder, tmp_path):
     for content, message in [
         (pickle.dumps(saved), "not a model"),
         (text[:-50].encode(), "not a model"),
-        (saved | {"ltm_model_version": 2}, "later ltm"),
+        (saved | {"ltm_model_version": 3}, "later ltm"),
         (saved | {"threshold": None}, "damaged"),
         (saved | {"settings": {"epoch_s": 10}}, "damaged"),
         (saved | {"arrays": saved["arrays"] | {"share": saved["arrays"]["share"] | {"base64": zeros}}}, "damaged"),

@@ -38,7 +38,8 @@ class Fitted(Detector):
     @property
     def rule(self) -> EventRule:
         smoothing_s = self.model.method.smoothing_s
-        return EventRule(self.alpha, smoothing_s, _MIN_DURATION_S, edges="steps", threshold=self.model.threshold)
+        least_s = _MIN_DURATION_S if smoothing_s else 0.0
+        return EventRule(self.alpha, smoothing_s, least_s, edges="steps", threshold=self.model.threshold)
 
     def is_for_another(self, patient: str) -> bool:
         return self.model.method.patient_specific and patient not in self.model.patients

@@ -34,6 +34,7 @@ class Hybrid:
     topology: bool = True
     ica: bool = False
     published: bool = False  # each channel's own levels, in place of the most active channels' against the background
+    mean_power: bool = True  # false in the models of format version 1
 
     name, classifier, patient_specific = "hybrid", Forest, False
     channels = hybrid.CHANNELS
@@ -44,7 +45,7 @@ class Hybrid:
 
     @property
     def extractor(self) -> hybrid.HybridFeatures:
-        return hybrid.HybridFeatures(self.epoch_s, self.topology, self.ica)
+        return hybrid.HybridFeatures(self.epoch_s, self.topology, self.ica, self.mean_power)
 
     @property
     def needs(self) -> list[str]:
@@ -96,8 +97,9 @@ class Knn:
     channels: tuple[str, ...]
     eeg_order: int
     ecg_order: int = 0  # 0 leaves the ECG out
+    published: bool = False  # each interval's own two moments, and no smoothing
 
-    name, classifier, patient_specific, needs, smoothing_s = "knn", Neighbours, True, (), 9.0
+    name, classifier, patient_specific, needs = "knn", Neighbours, True, ()
 
     def __post_init__(self) -> None:
         _check_channels(self.channels)
@@ -109,6 +111,10 @@ class Knn:
         return remainder.Remainder(self.channels, self.eeg_order, self.ecg_order)
 
     @property
+    def smoothing_s(self) -> float:
+        return 0.0 if self.published else 9.0
+
+    @property
     def width(self) -> int:
         return 2 * len(self.channels) + 2
 
@@ -117,6 +123,9 @@ class Knn:
 
     def rows(self, eeg: Eeg, features: Features, background: None, first: int, last: int) -> np.ndarray:
         """The logarithm of each moment's mean square over the usable intervals around this one."""
+        if self.published:
+            own = _filled(_usable(self, eeg, features, first, last)), features["knn/ecg"].read(first, last)
+            return np.hstack([each.reshape(last - first, -1) for each in own])
         low, high = max(0, first - _KNN_REACH), min(features["knn/values"].layout.length, last + _KNN_REACH)
         moments = [_filled(_usable(self, eeg, features, low, high) ** 2), features["knn/ecg"].read(low, high) ** 2]
         squares = np.hstack([each.reshape(high - low, -1) for each in moments])

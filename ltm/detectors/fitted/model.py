@@ -17,6 +17,8 @@ from ltm.store.files import write_atomically
 from ltm.store.layout import MODEL_VERSION, digest
 
 _DTYPES = ("<f4", "<f8", "<i4")
+# What a setting amounts to in a file of format version 1, which lacks it.
+_IN_VERSION_1 = {"hybrid": {"mean_power": False}, "knn": {"published": False}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Model:
 
     def digest(self) -> str:
         """Of all that its scores depend on."""
-        return digest(self.method.name, asdict(self.method), _packed(self.classifier))
+        return digest(self.method.name, _stated(self.method), _packed(self.classifier))
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -37,7 +39,7 @@ def save_model(model: Model, path: Path) -> None:
         MODEL_VERSION_KEY: MODEL_VERSION,
         "detector": model.method.name,
         "channels": model.method.channels,
-        "settings": {name: value for name, value in asdict(model.method).items() if name != "channels"},
+        "settings": {name: value for name, value in _stated(model.method).items() if name != "channels"},
         "threshold": model.threshold,
         "patients": model.patients,
         "about": model.about,
@@ -62,7 +64,10 @@ def load_model(path: Path | str) -> Model:
 
 
 def _model_from(content: Mapping[str, Any]) -> Model:
-    kind, settings = METHODS[content["detector"]], dict(content["settings"])
+    kind, settings = (
+        METHODS[content["detector"]],
+        _IN_VERSION_1.get(content["detector"], {}) | dict(content["settings"]),
+    )
     channels, patients = _texts(content["channels"]), _texts(content["patients"])
     if "channels" in (each.name for each in fields(kind)):
         settings["channels"] = channels
@@ -71,6 +76,12 @@ def _model_from(content: Mapping[str, Any]) -> Model:
         raise ValueError("the channels or the threshold do not fit")
     classifier = kind.classifier(**{name: _unpacked(each) for name, each in content["arrays"].items()})
     return Model(method, classifier, threshold, patients, dict(content["about"]))
+
+
+def _stated(method: Method) -> dict[str, Any]:
+    """Without what goes without saying, so that an older model keeps its digest, and its scores are not made again."""
+    implied = _IN_VERSION_1.get(method.name, {}).items()
+    return {name: value for name, value in asdict(method).items() if (name, value) not in implied}
 
 
 def _texts(values: Any) -> tuple[str, ...]:

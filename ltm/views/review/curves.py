@@ -1,17 +1,26 @@
 """The trends that are drawn as lines and bands. Each function adds rows to the timeline's two layers for them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ltm.features.heart import STEP_S, HeartTrend
 from ltm.features.spectral import SIDES
+from ltm.kernels.order import quantiles
 from ltm.spans import Span
+from ltm.store.arrays import Array
+from ltm.store.windows import grid_of
 from ltm.views import palette
 from ltm.views.peaks import peaks
 from ltm.views.review.lanes import Lane
 from ltm.views.trends import Trends, aeeg_height
 
+OPTIONAL_LANES = {
+    "spectral_entropy": "spectral entropy\n0–1",
+    "wavelet_entropy": "wavelet entropy\n0–1",
+    "coherence": "coherence\n0–1",
+    "heart_variability": "VLF, and LF in red\n1–10⁵ ms², log",
+}
 _SIDE_COLOURS = {"left": palette.LEFT, "right": palette.RIGHT, "all": palette.MIDLINE}
 _HEART_BPM, _SPREAD_MS = (20, 180), (0, 200)
 _GUIDES: dict[str, Iterable[float]] = {  # heights within each lane
@@ -55,3 +64,20 @@ def add_heart(
     curves.append(lanes["heart"].line(edges, high, palette.MIDLINE))
     spread = np.interp(peaks(heart.rr_sd_ms[part], count)[1], _SPREAD_MS, (0, 1))
     curves.append(lanes["spread"].line(edges, spread, palette.MIDLINE))
+
+
+def optional_curves(name: str, array: Array, view: Span, shift_s: float, pixel_s: float, lane: Lane) -> Iterator[tuple]:
+    """The median of the channels, or the heart's two powers. Each pixel keeps its extreme on the side of seizure."""
+    grid = grid_of(array)
+    first, last = grid.within(view[0] - grid.step_s, view[1] + grid.step_s)
+    if first == last:
+        return
+    values, sign = array.read(first, last), -1 if name.endswith("entropy") else 1
+    if name == "heart_variability":
+        rows = dict(zip((palette.MIDLINE, palette.RIGHT), np.log10(np.maximum(values[:, -2:].T, 1)) / 5, strict=True))
+    else:
+        rows = {palette.MIDLINE: quantiles(values.T, 0.5)[0]}
+    for colour, heights in rows.items():
+        places, extremes = peaks(sign * heights, max(1, round((last - first) * grid.step_s / pixel_s)))
+        edges = shift_s + grid.first_s + (grid.window_s - grid.step_s) / 2 + (first + places) * grid.step_s
+        yield lane.line(edges, sign * extremes, colour)

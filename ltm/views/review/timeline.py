@@ -18,10 +18,11 @@ from ltm.features.heart import HeartTrend
 from ltm.features.spectral import SIDES
 from ltm.spans import Span
 from ltm.store.decision import MEDICATION
+from ltm.store.layout import features_part
 from ltm.views import palette, words
 from ltm.views.peaks import peaks
 from ltm.views.review.canvas import BOXES, HATCHED, Layer, action, blank_figure
-from ltm.views.review.curves import add_heart, add_trends, guide_lines
+from ltm.views.review.curves import OPTIONAL_LANES, add_heart, add_trends, guide_lines, optional_curves
 from ltm.views.review.file import OpenFile
 from ltm.views.review.lanes import Lane, hits_and_misses, stack
 from ltm.views.review.review import Review
@@ -170,6 +171,9 @@ class Timeline:
             if len(self._sides()) == 2:
                 yield "asymmetry", "asymmetry ±50 %\nleft up, right down", 2.3
             yield "suppression", "suppression ratio\n0–100 %", 2.3
+            for name, label in OPTIONAL_LANES.items():
+                if any(features_part(name) in file.record.parts for file in review.files):
+                    yield name, label, 2.3
         if self.hearts and full:
             yield "heart", "heart rate, lines at\n60, 100, 140 /min", 3 if review.detector else 12
             yield "spread", "R–R spread\n0–200 ms", 2 if review.detector else 6
@@ -195,6 +199,11 @@ class Timeline:
                     images.append(lanes[side].image(edges, trends.spectrum_db[:, SIDES.index(side)]))
                     if self.expanded:
                         add_trends(lanes, edges, trends, side, bands, curves)
+            view = self.view[0] - file.at_s, self.view[1] - file.at_s
+            for name in (name for name in OPTIONAL_LANES if name in lanes and features_part(name) in file.record.parts):
+                with file.noting("trends"):
+                    array, shift_s = file.stored.features[f"{name}/values"], file.at_s + self.origin_s
+                    curves += optional_curves(name, array, view, shift_s, self.pixel_s, lanes[name])
         for file, heart in self.hearts.items() if "heart" in lanes else ():
             view = self.view[0] - file.at_s, self.view[1] - file.at_s
             add_heart(lanes, heart, view, file.at_s + self.origin_s, self.pixel_s, bands, curves)
