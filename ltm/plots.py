@@ -19,6 +19,7 @@ from ltm.features.spectral import SIDES, SPECTRUM_HZ, SpectralFeatures
 from ltm.features.topology import EPOCH_S, epoch_topology
 from ltm.io.in_memory import open_in_memory
 from ltm.recording import ReadOptions
+from ltm.results.index_view import LONGEST_S, IndexView
 from ltm.settings import check_choice
 from ltm.signals.eeg import Eeg, EegReader
 from ltm.signals.montage import choose_montage
@@ -28,7 +29,7 @@ from ltm.store.windows import BLOCK_S
 from ltm.views import elements
 from ltm.views.peaks import peaks
 
-__all__ = ["burden", "eeg", "persistence", "spectrogram", "timeline"]
+__all__ = ["burden", "eeg", "index", "persistence", "spectrogram", "timeline"]
 
 Source = Results | xr.Dataset | xr.DataArray
 
@@ -68,6 +69,25 @@ def timeline(
     known = spans.union((at - half_s, at + half_s) for at in times[~np.isnan(level)].tolist())
     missing = spans.subtract([(times[0] - half_s, times[-1] + half_s)], known)
     return elements.score(*_peaks(times, level), name, None if threshold is None else float(threshold), [], missing)
+
+
+def index(
+    results: Results,
+    detector: str = "covariance",
+    channel: str | None = None,
+    start_s: float = 0,
+    stop_s: float | None = None,
+    *,
+    recording: str | None = None,
+) -> hv.Layout:
+    """One channel's signal, above `covariance` or `morphology` in its own units, with q and the detected intervals.
+
+    Below are the covariance's components by frequency, or P, Z and C. It shows up to 25 hours.
+    """
+    outcome, stored = find_recording(results, recording)
+    channel = channel or next(iter(outcome.record.channels), "")
+    view = IndexView.of(stored, detector, channel, start_s, start_s + LONGEST_S if stop_s is None else stop_s)
+    return hv.Layout(elements.index(view)).cols(1)
 
 
 def burden(results: Results, recording: str | None = None) -> hv.Overlay:

@@ -206,4 +206,4 @@ def _threshold(alpha: float, estimate: str, least: int, values: np.ndarray) -> f
     if estimate == "empirical":
         return quantiles(column, 1 - alpha, least=least)[0][0]
     background = Background.baseline(column) if estimate == "baseline" else Background.robust(column)
-    return (background.centre + background.spread * normal_threshold(alpha))[0]
+    return background.value_at(normal_threshold(alpha))[0]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +33,7 @@ def train(
 ) -> "Training | CombinedTraining":
     """As `ltm train`: fit a detector to labelled or reviewed recordings, and write the model to `output`.
 
-    `options` are hybrid's `epoch_s`, `ica` and `topology`, hybrid's and knn's `published`, and combined's `fine_tune`
+    `options` are hybrid's `epoch_s`, `ica` and `topology`, hybrid's and knn's `published`, combined's `fine_tune`,
     and `credit`. The result has the cross-validated `folds`, and the files that were `left_out`.
     """
     check_choice("detector to train", detector, (*FITTED_DETECTORS, "combined"))
@@ -42,11 +43,15 @@ def train(
         raise UsageError("--published is for hybrid and knn alone")
     if detector != "hybrid" and (options.keys() - {"published"}) & set(_OPTIONS["hybrid"]):
         raise UsageError("--epoch, --ica and --no-topology are for hybrid alone")
-    if detector != "combined" and options.keys() & _OPTIONS["combined"]:
-        raise UsageError("--fine-tune and --credit are for combined alone")
+    if detector != "combined" and "fine_tune" in options:
+        raise UsageError("--fine-tune is for combined alone")
     _check_output(Path(output))
+    credit = options.pop("credit", ())
+    credit = [credit] if isinstance(credit, str) else list(credit)
     if detector == "combined":
-        return _train_combined(_paths(inputs), _paths(labels), Path(output), settings or Settings(), workers, **options)
+        return _train_combined(
+            _paths(inputs), _paths(labels), Path(output), settings or Settings(), workers, credit, **options
+        )
 
     from ltm.detectors.fitted.methods import Hybrid
     from ltm.detectors.fitted.model import save_model
@@ -54,6 +59,7 @@ def train(
     from ltm.views.training import write_training_plots
 
     training = fit(_paths(inputs), detector, _paths(labels), settings, Hybrid(**options), workers, progress)
+    training = replace(training, model=replace(training.model, about={"data": credit, **training.model.about}))
     Path(output).parent.mkdir(parents=True, exist_ok=True)
     save_model(training.model, Path(output))
     write_training_plots(training.model, Path(f"{output}.html"))
@@ -89,8 +95,8 @@ def _train_combined(
     output: Path,
     settings: Settings,
     workers: int | None,
+    credit: list[str],
     fine_tune: bool = False,
-    credit: str | Iterable[str] = (),
 ) -> "CombinedTraining":
     from ltm.detectors.combined.model import SHIPPED
     from ltm.store.files import write_json
@@ -99,9 +105,7 @@ def _train_combined(
     from ltm.training.combined.train import train_combined
 
     start = Path(settings.combined_weights or SHIPPED) if fine_tune else None
-    training = train_combined(
-        inputs, labels, settings, start, [credit] if isinstance(credit, str) else list(credit), workers
-    )
+    training = train_combined(inputs, labels, settings, start, credit, workers)
     output.parent.mkdir(parents=True, exist_ok=True)
     write_json(output, training.model.to_json(), durable=True)
     return training

@@ -43,6 +43,7 @@ def add_train(commands: Any) -> None:
         default=None,
         help="hybrid or knn as in its publication;\nhybrid then suits clips too short to have a background",
     )
+    add("--credit", action="append", metavar="TEXT", help="a source of the data, to be named in the model")
     options.add_workers(parser)
     options.add_channels(parser)
     add = parser.add_argument_group("hybrid").add_argument
@@ -52,7 +53,6 @@ def add_train(commands: Any) -> None:
     add = parser.add_argument_group("combined").add_argument
     add("--fine-tune", action="store_true", default=None, help="start from the shipped weights, and not from nothing")
     add("--combined-weights", metavar="FILE", help="other weights to fine-tune")
-    add("--credit", action="append", metavar="TEXT", help="a source of the data, to be named in the weights")
     options.add_patients(parser)
     options.add_reading(parser)
 

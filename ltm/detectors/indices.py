@@ -86,6 +86,14 @@ class _IndexDetector(Detector):
         return self._fit(np.concatenate(parts), grid)
 
     def score(self, eeg: Eeg, features: Features, background: Any, first: int, last: int) -> Scores:
+        statistic, level = self.compared(eeg, features, background, first, last)
+        z_scores = level.z_scores(statistic)
+        return Scores(agreed(z_scores, 1 if self.published else 2), z_scores)
+
+    def compared(
+        self, eeg: Eeg, features: Features, background: Any, first: int, last: int
+    ) -> tuple[np.ndarray, Background | EmpiricalBackground]:
+        """The statistic by window and channel, and what it is compared to."""
         grid = self.index.grid(eeg)
         reach = round(_CONTEXT_S / grid.step_s) if background is None else self._reach(grid)
         low, high = max(0, first - reach), min(grid.count, last + reach)
@@ -93,8 +101,7 @@ class _IndexDetector(Detector):
         scales, level = background or self._fit(values, grid, -(-len(values) // _BACKGROUND_WINDOWS))
         near = max(low, first - self._reach(grid))
         statistic = self._smooth(self._statistic(values[near - low : last + self._reach(grid) - low], scales), grid)
-        z_scores = level.z_scores(statistic[first - near : last - near])
-        return Scores(agreed(z_scores, 1 if self.published else 2), z_scores)
+        return statistic[first - near : last - near], level
 
     def _read(self, features: Features, first: int, last: int) -> np.ndarray:
         array = features[f"{self.name}/values"]

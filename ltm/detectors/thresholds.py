@@ -39,6 +39,9 @@ class Background:
 
     deviates = z_scores  # its name in release 1
 
+    def value_at(self, z_score: float) -> np.ndarray:
+        return self.centre + self.spread * z_score
+
 
 @dataclass(frozen=True)
 class EmpiricalBackground:
@@ -58,6 +61,11 @@ class EmpiricalBackground:
                 f"it needs {needed:,} usable windows"
             )
         return cls(normal, found)
+
+    def value_at(self, z_score: float) -> np.ndarray:
+        slopes = (self.values[-1] - self.values[0]) / (self.normal[-1] - self.normal[0])
+        within = np.array([np.interp(z_score, self.normal, known) for known in self.values.T])
+        return within + max(0.0, z_score - self.normal[-1]) * slopes
 
     def z_scores(self, values: np.ndarray) -> np.ndarray:
         out = np.full(values.shape, np.nan, np.float32)

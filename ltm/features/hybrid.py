@@ -57,16 +57,20 @@ class HybridFeatures(Extractor):
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
         stretch = first * self.epoch_s, last * self.epoch_s, RATE_HZ, BAND_HZ
-        signals = resampled(reader.source, derivations(reader.eeg, CHANNELS), *stretch)
+        present = [name for name in CHANNELS if name in reader.eeg.montage.names]
+        signals = resampled(reader.source, derivations(reader.eeg, present), *stretch)
         if self.ica:
             lead = ecg_leads(reader.eeg.info)[:1]
             signals = without_eyes_and_heart(signals, resampled(reader.source, lead, *stretch)[0] if lead else None)
-        epochs = signals.reshape(len(CHANNELS), last - first, -1).swapaxes(0, 1)
+        epochs = signals.reshape(len(present), last - first, -1).swapaxes(0, 1)
         welch_db = topology.spectra_db(epochs)
         out = {
             "values": _levels_and_shapes(signals, epochs),
             "published": _published(epochs, welch_db, self.mean_power),
         }
+        # The place of each absent channel, counted among those that are present.
+        gaps = np.flatnonzero(~np.isin(CHANNELS, present))
+        out = {name: np.insert(values, gaps - np.arange(len(gaps)), np.nan, axis=1) for name, values in out.items()}
         if self.topology:
             out["landscape"] = np.full((last - first, len(SCALES)), np.nan)
             for epoch in np.flatnonzero(~np.isnan(welch_db).any(axis=(1, 2))):

@@ -15,6 +15,7 @@ RATE_HZ = 128
 BAND_HZ = (1.0, 50.0)
 SPECTRUM_HZ = np.arange(1, 51)
 CHANNELS = tuple("-".join(pair) for pair in LONGITUDINAL)
+LEAST_CHANNELS = 12
 SCALES = np.linspace(0, 1, 100)  # where the landscape is sampled
 EPOCH_S = 5
 
@@ -34,11 +35,12 @@ class Topology:
 def epoch_topology(reader: EegReader, time_s: float, epoch_s: float = EPOCH_S) -> Topology | None:
     """The persistence diagram and landscape of the epoch that holds this time, as `hybrid` without ICA sees them.
 
-    Without all 18 longitudinal channels it takes the channels in use. None if there are under four, which form no
-    loop, or if the epoch is not wholly recorded. Raises UsageError with an install hint where gudhi is missing.
+    With under 12 of the 18 longitudinal channels it takes the channels in use. None if there are under four, which
+    form no loop, or if the epoch is not wholly recorded. Raises UsageError with an install hint without gudhi.
     """
     names = reader.eeg.montage.names
-    channels = CHANNELS if set(CHANNELS) <= set(names) else tuple(names[:_MOST_POINTS])
+    channels = tuple(name for name in CHANNELS if name in names)
+    channels = channels if len(channels) >= LEAST_CHANNELS else tuple(names[:_MOST_POINTS])
     start_s = math.floor(time_s / epoch_s) * epoch_s
     rows = derivations(reader.eeg, channels)
     epoch = resampled(reader.source, rows, start_s, start_s + epoch_s, RATE_HZ, BAND_HZ)

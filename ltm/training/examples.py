@@ -91,6 +91,7 @@ class Sample:
     rejected: np.ndarray
     fold: np.ndarray
     weight: np.ndarray  # how many labelled windows each row stands for
+    person: np.ndarray
 
     def take(self, which: np.ndarray) -> "Sample":
         return Sample(*(values[which] for values in vars(self).values()))
@@ -108,6 +109,7 @@ def draw_sample(method: Method, folds: Sequence[Fold], most_ictal: int, most_bac
     )
     chances, rng = np.minimum(1, most / np.maximum(counts, 1)), np.random.default_rng(0)
     rows, kinds, places = [np.empty((0, method.width), np.float32)], [np.empty(0, int)], [np.empty(0, int)]
+    people, persons = sorted({example.patient for _, example in examples}), [np.empty(0, int)]
     for place, example in examples:
         (_, first, last), labels = example.windows(method), _kinds(method, example)
         for at in range(first, last, ROWS_AT_ONCE):
@@ -119,8 +121,10 @@ def draw_sample(method: Method, folds: Sequence[Fold], most_ictal: int, most_bac
                 rows.append(values[chosen])
                 kinds.append(part[chosen])
                 places.append(np.full(chosen.sum(), place))
+                persons.append(np.full(chosen.sum(), people.index(example.patient)))
     kind = np.concatenate(kinds)
-    return Sample(np.concatenate(rows), kind == _ICTAL, kind == _REJECTED, np.concatenate(places), 1 / chances[kind])
+    labels = kind == _ICTAL, kind == _REJECTED, np.concatenate(places)
+    return Sample(np.concatenate(rows), *labels, 1 / chances[kind], np.concatenate(persons))
 
 
 def _kinds(method: Method, example: Example) -> np.ndarray:

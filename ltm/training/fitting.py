@@ -18,6 +18,7 @@ FOREST_OPTIONS = {"min_samples_leaf": 3, "max_samples": 0.5, "random_state": 0}
 
 _MOST_WINDOWS = {"hybrid": (5000, 40_000), "knn": (3000, 9000), "filterbank": (1500, 3500)}  # ictal, background
 _TREES, _TUNING_TREES, _TUNING_FOLDS = 100, 30, 3
+_MOST_DRAWN, _MOST_LEAVES = 10_000, 250  # a model then stays under 2 MB
 _SMOTE_SHARE, _BACKGROUND_PER_ICTAL = 0.05, 4
 
 
@@ -31,8 +32,9 @@ def fit_model(method: Method, folds: Sequence[Fold], workers: int = 1) -> Model:
     _check_classes(sample)
     patients = tuple(sorted({example.patient for fold in folds for example in fold}))
     if isinstance(method, Hybrid):
-        forest, importance = fit_forest(sample, _TREES, workers)
-        threshold = _tuned_threshold(sample, lambda part: fit_forest(part, _TUNING_TREES, workers)[0])
+        drawn, leaves = (by_person, _MOST_LEAVES) if method.has_context else (lambda all_of_it: all_of_it, None)
+        forest, importance = fit_forest(drawn(sample), _TREES, workers, leaves)
+        threshold = _tuned_threshold(sample, lambda part: fit_forest(drawn(part), _TUNING_TREES, workers, leaves)[0])
         return Model(method, forest, threshold, patients, {"importance": _importance(method, importance)})
     if isinstance(method, Knn):
         # The ECG must speak for both classes, or its mere presence would tell them apart.
@@ -45,16 +47,15 @@ def fit_model(method: Method, folds: Sequence[Fold], workers: int = 1) -> Model:
     return Model(method, fit(sample), _tuned_threshold(sample, fit), patients)
 
 
-def fit_forest(sample: Sample, trees: int, workers: int = 1) -> tuple[Forest, np.ndarray]:
+def fit_forest(sample: Sample, trees: int, workers: int = 1, leaves: int | None = None) -> tuple[Forest, np.ndarray]:
     """The forest, and each column's share in its decrease of impurity."""
     centre, spread = _scaling(sample.rows)
     varied = np.flatnonzero(np.ptp(sample.rows, axis=0) > 0)
     if not len(varied):
         raise TooFewWindows("every window has the same features")
     rows, ictal = rebalanced(((sample.rows - centre) / spread)[:, varied], sample.ictal, sample.rejected)
-    fitted = (
-        optional("sklearn.ensemble").RandomForestClassifier(trees, **FOREST_OPTIONS, n_jobs=workers).fit(rows, ictal)
-    )
+    options = FOREST_OPTIONS | {"n_jobs": workers, "max_leaf_nodes": leaves}
+    fitted = optional("sklearn.ensemble").RandomForestClassifier(trees, **options).fit(rows, ictal)
     importance = np.zeros(len(centre))
     importance[varied] = fitted.feature_importances_
     return Forest(centre, spread, *forest_arrays(fitted, varied)), importance
@@ -72,6 +73,16 @@ def forest_arrays(fitted: Any, columns: np.ndarray) -> list[np.ndarray]:
     left, right = (np.where(child < 0, nodes, child + np.repeat(roots, sizes)) for child in (left, right))
     roots, feature, left, right = (each.astype(np.int32) for each in (roots, columns[feature.clip(0)], left, right))
     return [roots, feature, split, left, right, value[:, 0, 1].astype(np.float32)]
+
+
+def by_person(sample: Sample) -> Sample:
+    """Drawn anew, a quarter of it seizure. A person's say in each class grows only as the root of their windows."""
+    rng, drawn = np.random.default_rng(0), [np.flatnonzero(sample.rejected)]
+    for members, share in ((np.flatnonzero(sample.ictal), 0.25), (np.flatnonzero(~sample.ictal), 0.75)):
+        chances = np.bincount(sample.person[members])[sample.person[members]] ** -0.5
+        count = round(share * min(_MOST_DRAWN, 4 * len(sample.rows)))
+        drawn.append(rng.choice(members, count, p=chances / chances.sum()))
+    return sample.take(np.concatenate(drawn))
 
 
 def rebalanced(rows: np.ndarray, ictal: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from bokeh.models import CustomJSTickFormatter, HoverTool
 from ltm.clinical.burden import HOUR_S, Period
 from ltm.features.topology import SCALES, Topology
 from ltm.io.electrodes import side
+from ltm.results.index_view import IndexView
 from ltm.signals.eeg import RATE_HZ
 from ltm.spans import Span
 from ltm.views import palette
@@ -38,6 +39,27 @@ def score(
         line = hv.Curve([(times[0], threshold), (times[-1], threshold)], TIME, name)
         layers.append(line.opts(color=palette.THRESHOLD, line_dash="dashed", line_width=1.5))
     return hv.Overlay(layers).opts(**_WIDE)
+
+
+def index(view: IndexView, **size: Any) -> list[hv.Overlay]:
+    """The signal; the statistic with q; and the statistic's parts. The first two show the detected intervals."""
+    detected = hv.VSpans(view.events, [TIME, "stop"]).opts(color=palette.VERDICTS[""], line_color=None, alpha=0.25)
+    behind, name = [_not_analysed(view.missing), detected], hv.Dimension("statistic", label=view.name)
+    signal = hv.Curve(view.signal, TIME, hv.Dimension("signal", unit=view.unit)).opts(color="#222222", line_width=0.7)
+    statistic = hv.Curve(view.statistic, TIME, name, label=view.name).opts(color=palette.SCORE, line_width=1)
+    q = hv.Curve(view.threshold, TIME, name, label="q").opts(color=palette.THRESHOLD, line_dash="dashed")
+    are_terms = "P" in view.parts
+    part = hv.Dimension("part", label=f"P, C ({view.unit}); Z" if are_terms else f"log a ({view.unit})")
+    parts = [
+        hv.Curve(
+            (times, np.where(values < 0.1, np.nan, values) if are_terms else values), TIME, part, label=label
+        ).opts(line_width=1, alpha=0.75, logy=are_terms)
+        for label, (times, values) in view.parts.items()
+    ]
+    shared = {"xlim": view.span, "legend_position": "top", "legend_cols": 8, "fontsize": {"legend": "10px"}}
+    shared |= {"legend_opts": {"padding": 0, "margin": 0}, "backend_opts": {"plot.min_border_left": 75}}
+    rows = [signal, *behind], [statistic, q, *behind], parts or [hv.Curve([], TIME, part)]
+    return [hv.Overlay(row).opts(**shared, **(size or _WIDE)) for row in rows]
 
 
 def burden(

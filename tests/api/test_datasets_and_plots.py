@@ -42,6 +42,28 @@ def test_the_timeline_shows_the_events_and_hatches_what_was_not_analysed(tmp_pat
     assert ltm.plots.burden(results).get(0)["burden"].sum() == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    "chosen", [{}, {"preset": "published", "band": "generalised"}, {"estimate": "empirical", "baseline_s": (0, 280)}]
+)
+def test_an_index_is_over_its_q_where_the_stored_score_is_over_its_threshold(simulated, tmp_path, chosen):
+    settings = ltm.Settings(detectors=("covariance", "morphology"), alpha=0.01, **chosen)
+    results = ltm.screen(simulated, tmp_path, settings)
+    for name in settings.detectors:
+        signal, main, parts = ltm.plots.index(results, name, "F7-T7", 200, 400)
+        (statistic, q), scores = main.traverse(specs=hv.Curve), results.scores(detector=name)
+        stored = scores["by_channel"].sel(channel="F7-T7", time=statistic["time"]).to_numpy() - scores.threshold
+        over, clear = statistic["statistic"] > q["statistic"][0], np.abs(stored) > 0.02
+        assert over.any() and (over == (stored > 0))[clear].all()
+        assert np.ptp(signal.get(0)["signal"]) > 100
+        if name == "morphology":
+            assert [curve.label for curve in parts] == ["P", "Z", "C"]
+        elif "preset" in chosen:
+            assert [curve.label for curve in parts] == ["3 Hz", "4 Hz", "5 Hz"]
+            np.testing.assert_allclose(np.mean([each["part"] for each in parts], 0), statistic["statistic"], atol=0.01)
+    with pytest.raises(ltm.UsageError, match="within the recording"):
+        ltm.plots.index(results, start_s=1e6)
+
+
 def test_plots_of_a_dataset_equal_those_of_its_results(simulated, results):
     night = ltm.open_recording(simulated)
     ours, theirs = (ltm.plots.eeg(each, 300).get(1).array() for each in (night.sel(time=slice(200, 400)), results))

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from support import ELECTRODES, run, screened, simulated_eeg, spans_of, unavailable, write_edf, write_with_gaps
 
-from ltm import Settings, extras, screen, spans
-from ltm.detectors.fitted.model import load_model, save_model
+from ltm import Settings, extras, open_results, screen, spans
+from ltm.detectors.fitted.model import SHIPPED_HYBRID, load_model, save_model
 from ltm.errors import UsageError
 from ltm.results.recording import StoredRecording
 from ltm.simulation.recording import Episode, simulate
@@ -150,9 +150,25 @@ def test_the_warning_of_another_patient_follows_the_patient(folder, tmp_path):
         assert ("other_patient" in row["warning"]) == warned
 
 
+def test_hybrid_does_without_a_few_channels(folder, tmp_path):
+    kept = [place for place, name in enumerate(ELECTRODES) if name not in ("Cz", "O2")]
+    eeg = simulated_eeg(320, LATER, seed=2)[kept]
+    path = write_edf(tmp_path / "a.edf", eeg, labels=[ELECTRODES[place] for place in kept])
+    assert_finds(screened(path, tmp_path / "results", "--model", folder / "hybrid")[1], "hybrid")
+    stored = open_results(tmp_path / "results").features(name="hybrid")["values"]
+    absent = stored["channel"][stored.isnull().all(["time", "measure"]).to_numpy()]
+    assert absent.to_numpy().tolist() == ["P8-O2", "P4-O2", "Fz-Cz", "Cz-Pz"]
+
+
+def test_hybrid_needs_no_model_of_ones_own_and_the_shipped_one_is_small_and_credits_its_data(folder, tmp_path):
+    assert_finds(screened(folder / "later", tmp_path, "--detector", "hybrid")[1], "hybrid")
+    assert SHIPPED_HYBRID.stat().st_size <= 2 * 10**6
+    assert any("CHB-MIT" in each for each in load_model(SHIPPED_HYBRID).about["data"])
+
+
 def test_missing_channels_are_named_in_screening_and_in_training(folder, tmp_path, capsys):
-    labels = [name for name in ELECTRODES if name != "O1"]
-    path = write_edf(tmp_path / "ann/a.edf", simulated_eeg(30)[:18], labels=labels)
+    labels = [name for name in ELECTRODES if name not in ("O1", "O2", "Fp1", "Fp2")]
+    path = write_edf(tmp_path / "ann/a.edf", simulated_eeg(30)[:15], labels=labels)
     path.with_name("a_events.tsv").write_text("onset\tduration\teventType\n5\t10\tsz\n")
     (row,), _ = screened(path, tmp_path / "results", "--model", folder / "hybrid")
     assert (row["status"], row["events"]) == ("skipped", "")

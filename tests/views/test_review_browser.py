@@ -114,6 +114,38 @@ def test_a_reader_moves_alpha_adds_an_event_and_moves_an_edge(browser, results):
         expect(reader.block("queue")).to_contain_text("confirmed")
 
 
+def test_a_real_upload_is_screened_by_hybrid_with_no_model_and_shows_its_persistence(browser, results, cohort):
+    with Server(results) as server, tab(browser, server.url + "?page=open") as reader:
+        page = reader.page
+        page.get_by_label("Files").set_input_files(cohort("spliced") / "chb02/chb02_run1.edf")
+        page.locator("[name=detector]").select_option("hybrid")
+        page.get_by_text("Settings of").click()
+        page.locator("[name=window]").fill("1")
+        page.get_by_role("button", name="Screen it").click()
+        expect(reader.block("notices")).to_contain_text("from 2 to 120")
+        page.locator("[name=window]").fill("4")
+        page.screenshot(path="/tmp/w/scratch/s_up.png")
+        page.get_by_role("button", name="Screen it").click()
+        expect(reader.block("detector")).to_contain_text("hybrid", timeout=120_000)
+        expect(reader.block("queue").locator("li").first).to_be_visible()
+        expect(reader.block("topology")).to_contain_text("Persistence of the epoch")
+        expect(page.locator("[data-plot=diagram] canvas").first).to_be_visible()
+        reader.press("v")
+        page.get_by_label("Spectrogram to 50 Hz").check()
+        page.get_by_label("Persistence diagram").uncheck()
+        page.screenshot(path="/tmp/w/scratch/s_hy.png")
+        reader.press("Escape")
+        expect(reader.block("topology")).to_be_hidden()
+        for statistic in ("log Y of", "M of"):
+            reader.press("y")
+            expect(reader.block("index")).to_contain_text(statistic)
+            expect(page.locator("[data-plot=index-2] canvas").first).to_be_visible()
+            page.wait_for_timeout(3000)
+            page.screenshot(path=f"/tmp/w/scratch/s_ix{statistic[0]}.png")
+        reader.press("y")
+        expect(page.locator("[data-plot=eeg]")).to_be_visible()
+
+
 def test_an_upload_is_reviewed_and_stays_only_if_it_is_kept(browser, results, screening, tmp_path):
     temporary = tmp_path / "temporary"
     temporary.mkdir()

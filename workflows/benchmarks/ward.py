@@ -70,25 +70,28 @@ def steps(work: Path) -> None:
         path = _open(tape, folder / f"{hour}.edf", seconds, 0)
         job = Job(results, Entry(f"r{hour}", str(path), path.name), [], settings, build_detectors(settings), "")
         bed = Bed(job, Growth(path, settings.read_options, 30), float("inf"), Notifier(results.path, None))
-        _cost_s(bed)
+        _costs_s(bed)
         beds[hour] = bed, seconds, []
     for second in range(600):  # in turn, so that all meet the same machine
         for bed, first, costs_s in beds.values():
             _append(tape, bed.growth.path, first + second, 1)
-            costs_s.append(_cost_s(bed, saves=second % 5 == 0))
-    for hour, (_, _, costs_s) in beds.items():
-        print(f"  hour {hour}: {1000 * statistics.mean(costs_s):.1f} ms for each second of signal")
+            costs_s.append(_costs_s(bed, saves=second % 5 == 0))
+    for hour, (bed, _, costs_s) in beds.items():
+        steps_ms, saves_ms = (1000 * statistics.mean(each) for each in zip(*costs_s, strict=True))
+        listed = sum(map(len, bed.follower.progress.sightings.by_kind.values()))
+        print(f"  hour {hour}: for each second, {steps_ms:.1f} ms to analyse and {saves_ms:.1f} to save {listed} items")
     shutil.rmtree(folder)
 
 
-def _cost_s(bed: Bed, saves: bool = True) -> float:
+def _costs_s(bed: Bed, saves: bool = True) -> tuple[float, float]:
     started = time.process_time()
     bed.look()
     while bed.step([]):
         pass
+    stepped = time.process_time()
     if saves:
         bed.save()
-    return time.process_time() - started
+    return stepped - started, time.process_time() - stepped
 
 
 def _open(tape: Tape, path: Path, seconds: int, first: int) -> Path:

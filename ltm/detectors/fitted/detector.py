@@ -8,7 +8,7 @@ import numpy as np
 
 from ltm.detectors.detector import Detector, Scores
 from ltm.detectors.fitted.methods import Knn, check_suits, is_scorable
-from ltm.detectors.fitted.model import Model, load_model
+from ltm.detectors.fitted.model import SHIPPED_HYBRID, Model, load_model
 from ltm.errors import UsageError
 from ltm.events import EventRule
 from ltm.extras import require
@@ -62,6 +62,8 @@ class Fitted(Detector):
 def fitted_detector(name: str, settings: Settings) -> Detector:
     named = {path: model_detector(path) for path in settings.models}
     paths = [path for path, detector in named.items() if detector == name]
+    if not paths and name == "hybrid":
+        paths = [str(SHIPPED_HYBRID)]
     if not paths:
         given = "".join(f"; {path} is for {detector}" for path, detector in named.items())
         raise UsageError(f"{name} needs a fitted model: give one from ltm train with --model{given}")

@@ -5,6 +5,7 @@ Training and screening both go through these, so a model always meets the featur
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,6 +26,9 @@ MAX_CHANNELS = 128
 _BACKGROUND_CHUNKS = 24
 _MOST_ACTIVE = (3, 9)
 _ICTAL_BANDS = slice(1, 6)  # 2 to 18 Hz
+_MEASURES = hybrid.LEVELS + hybrid.SHAPES
+_REACH, _AROUND = 3, ((-1, 1), (-3, -1), (1, 3))  # epochs
+_LEAST_SPREAD = 0.05
 _KNN_REACH = 3  # intervals to either side
 
 
@@ -34,7 +38,7 @@ class Hybrid:
     topology: bool = True
     ica: bool = False
     published: bool = False  # each channel's own levels, in place of the most active channels' against the background
-    mean_power: bool = True  # false in the models of format version 1
+    revision: int = 2  # 1 in the models of format version 1, which keep their own arithmetic
 
     name, classifier, patient_specific = "hybrid", Forest, False
     channels = hybrid.CHANNELS
@@ -42,10 +46,17 @@ class Hybrid:
     def __post_init__(self) -> None:
         if not isinstance(self.epoch_s, int) or not 2 <= self.epoch_s <= 60:
             raise UsageError(f"an epoch lasts a whole number of seconds from 2 to 60, not {self.epoch_s}")
+        if self.revision not in (1, 2):
+            raise ValueError(f"no revision {self.revision}")
+
+    @property
+    def has_context(self) -> bool:
+        """Whether an epoch is also compared to the recording's spread, and seen with the epochs around it."""
+        return self.revision > 1 and not self.published
 
     @property
     def extractor(self) -> hybrid.HybridFeatures:
-        return hybrid.HybridFeatures(self.epoch_s, self.topology, self.ica, self.mean_power)
+        return hybrid.HybridFeatures(self.epoch_s, self.topology, self.ica, self.revision > 1)
 
     @property
     def needs(self) -> list[str]:
@@ -54,7 +65,7 @@ class Hybrid:
 
     @property
     def smoothing_s(self) -> float:
-        return 5 * self.epoch_s
+        return (3 if self.has_context else 5) * self.epoch_s
 
     @property
     def columns(self) -> list[tuple[str, str]]:
@@ -63,8 +74,11 @@ class Hybrid:
             columns = [(measure, channel) for channel in self.channels for measure in hybrid.PUBLISHED]
         else:
             kinds = [f"{level} against background" for level in hybrid.LEVELS] + list(hybrid.SHAPES)
-            kinds += [f"{level} against rms" for level in hybrid.LEVELS[:-1]]
-            columns = [(kind, f"{count} most active channels") for count in _MOST_ACTIVE for kind in kinds]
+            relative = [f"{level} against rms" for level in hybrid.LEVELS[:-1]]
+            columns = [(kind, f"{count} most active channels") for count in _MOST_ACTIVE for kind in kinds + relative]
+        if self.has_context:
+            columns += [(f"{name} against its spread", "3 most active channels") for name in _MEASURES]
+            columns += [(kind, f"epochs {first} to {last}") for first, last in _AROUND for kind in kinds]
         return columns + [("landscape", f"{scale:.2f}") for scale in topology.SCALES if self.topology]
 
     @property
@@ -72,24 +86,45 @@ class Hybrid:
         return len(self.columns)
 
     def background(self, eeg: Eeg, features: Features) -> np.ndarray:
-        """Channel × measure: each level's lower quartile, which holds until three quarters is seizure."""
+        """Quartile × channel × measure. The lower one holds until three quarters is seizure."""
         array = features["hybrid/values"]
         chunks = range(0, array.chunk_count, math.ceil(array.chunk_count / _BACKGROUND_CHUNKS))
         values = np.concatenate([_usable(self, eeg, features, *array.chunk_range(chunk)) for chunk in chunks])
-        background = quantiles(values, 0.25)[0]
-        background[:, len(hybrid.LEVELS) :] = 0
-        return background
+        return np.array(quantiles(values, 0.25, 0.5, 0.75))
 
     def rows(self, eeg: Eeg, features: Features, background: np.ndarray, first: int, last: int) -> np.ndarray:
         if self.published:
             parts = [_filled(_usable(self, eeg, features, first, last, "published"))]
         else:
-            parts = _of_most_active(_filled(_usable(self, eeg, features, first, last) - background))
+            parts = self._of_most_active(eeg, features, background, first, last)
         if self.topology:
             parts.append(features["hybrid/landscape"].read(first, last))
         rows = np.hstack([part.reshape(last - first, -1) for part in parts])
         rows[np.isnan(rows).any(axis=1)] = np.nan
         return rows
+
+    def _of_most_active(
+        self, eeg: Eeg, features: Features, quartiles: np.ndarray, first: int, last: int
+    ) -> list[np.ndarray]:
+        """Means over the channels that have risen most, wherever they lie: each person's seizures have their place."""
+        low, high = max(0, first - _REACH), min(features["hybrid/values"].layout.length, last + _REACH)
+        values, own, rms = (
+            _usable(self, eeg, features, low, high),
+            slice(first - low, last - low),
+            len(hybrid.LEVELS) - 1,
+        )
+        rises = _filled(values - np.where(np.arange(len(_MEASURES)) <= rms, quartiles[0], 0))
+        order = np.argsort(-rises[..., _ICTAL_BANDS].mean(axis=2), axis=1)[..., None]
+        means = [np.take_along_axis(rises, order[:, :count], axis=1).mean(axis=1) for count in _MOST_ACTIVE]
+        parts = [part[own] for each in means for part in (each, each[:, :rms] - each[:, rms, None])]
+        if not self.has_context:
+            return parts
+        scaled = _filled((values - quartiles[1]) / (quartiles[2] - quartiles[0] + _LEAST_SPREAD))
+        parts.append(np.take_along_axis(scaled, order[:, : _MOST_ACTIVE[0]], axis=1).mean(axis=1)[own])
+        padded = np.pad(means[0], ((low - first + _REACH, last + _REACH - high), (0, 0)), constant_values=np.nan)
+        around = sliding_window_view(padded, 2 * _REACH + 1, axis=0)
+        around = np.where(np.isnan(around), around[..., _REACH, None], around)  # it stands in for unusable neighbours
+        return parts + [around[..., _REACH + a : _REACH + b + 1].mean(axis=2) for a, b in _AROUND]
 
 
 @dataclass(frozen=True)
@@ -173,7 +208,9 @@ METHODS: dict[str, type[Method]] = {"hybrid": Hybrid, "knn": Knn, "filterbank": 
 
 def check_suits(method: Method, eeg: Eeg) -> None:
     """Raises NotScreenable, naming what the recording lacks."""
-    if missing := [name for name in method.channels if name not in eeg.montage.names]:
+    missing = [name for name in method.channels if name not in eeg.montage.names]
+    takes_any = isinstance(method, Hybrid) and method.has_context and not method.ica
+    if len(missing) > (len(method.channels) - topology.LEAST_CHANNELS) * takes_any:
         raise NotScreenable(f"it lacks channels that {method.name} needs: {', '.join(missing)}")
     grid = method.extractor.grid(eeg)
     if not grid.count:
@@ -188,7 +225,10 @@ def is_scorable(rows: np.ndarray) -> np.ndarray:
 def _usable(method: Method, eeg: Eeg, features: Features, first: int, last: int, name: str = "values") -> np.ndarray:
     """Window × channel × measure, with NaN for each unusable channel."""
     array = features[f"{method.name}/{name}"]
-    usable = usable_windows(features, grid_of(array), first, last)[:, channel_places(eeg, method.channels)]
+    present = np.isin(method.channels, eeg.montage.names)
+    places = channel_places(eeg, list(compress(method.channels, present)))
+    usable = np.zeros((last - first, len(present)), bool)
+    usable[:, present] = usable_windows(features, grid_of(array), first, last)[:, places]
     return np.where(usable[..., None], array.read(first, last), np.float32("nan"))
 
 
@@ -199,16 +239,6 @@ def _filled(values: np.ndarray) -> np.ndarray:
     filled = np.where(known[..., None], values, means.astype(np.float32))
     filled[~is_analysed(known)] = np.nan
     return filled
-
-
-def _of_most_active(values: np.ndarray) -> list[np.ndarray]:
-    """Means over the channels that have risen most, wherever they lie: each person's seizures have their own place."""
-    order = np.argsort(-values[..., _ICTAL_BANDS].mean(axis=2), axis=1)
-    ranked, rms, parts = np.take_along_axis(values, order[..., None], axis=1), len(hybrid.LEVELS) - 1, []
-    for count in _MOST_ACTIVE:
-        means = ranked[:, :count].mean(axis=1)
-        parts += [means, means[:, :rms] - means[:, rms, None]]
-    return parts
 
 
 def _check_channels(channels: tuple[str, ...]) -> None:

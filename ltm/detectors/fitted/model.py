@@ -16,9 +16,11 @@ from ltm.settings import MODEL_VERSION_KEY, read_model_file
 from ltm.store.files import write_atomically
 from ltm.store.layout import MODEL_VERSION, digest
 
+SHIPPED_HYBRID = Path(__file__).with_name("hybrid.model")
+
 _DTYPES = ("<f4", "<f8", "<i4")
 # What a setting amounts to in a file of format version 1, which lacks it.
-_IN_VERSION_1 = {"hybrid": {"mean_power": False}, "knn": {"published": False}}
+_IN_VERSION_1 = {"hybrid": {"revision": 1}, "knn": {"published": False}}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from bokeh.models import CustomJS, HoverTool
 from ltm.features.topology import Topology
 from ltm.spans import Span
 from ltm.views import elements, palette
-from ltm.views.review.signals import SPECTROGRAM_HZ
 
 hv.renderer("bokeh").webgl = False  # these plots are small, and a remote desktop has no graphics card
 
@@ -50,14 +49,20 @@ def fill(place: pn.Column, plot: Any) -> None:
     )
 
 
-def channel_spectrogram(data: tuple[np.ndarray, np.ndarray, np.ndarray, Span]) -> hv.Overlay:
-    """Seconds from the page's start, frequencies, dB, and the event's span on the same seconds."""
-    times, hz, power_db, event = data
+def channel_spectrogram(data: tuple[np.ndarray, np.ndarray, np.ndarray, Span, int]) -> hv.Overlay:
+    """Seconds from the page's start, frequencies, dB, the event's span on the same seconds, and the top in Hz."""
+    times, hz, power_db, event, top_hz = data
     image = hv.Image((times, hz, power_db), ["s from this page", "Hz"], "dB", rtol=0.1)
-    limits = {"xlim": (times[0], times[-1]), "ylim": (0, SPECTROGRAM_HZ)}
-    edges = hv.Segments([(at, 0, at, SPECTROGRAM_HZ) for at in event], ["s from this page", "Hz", "x1", "y1"])
+    limits = {"xlim": (times[0], times[-1]), "ylim": (0, top_hz)}
+    edges = hv.Segments([(at, 0, at, top_hz) for at in event], ["s from this page", "Hz", "x1", "y1"])
     image = image.opts(
-        cmap="viridis", clim=palette.SPECTRUM_RANGE_DB, yticks=[0, 10, 20, 30], border=4, **limits, **_PLAIN
+        cmap="viridis",
+        clim=palette.SPECTRUM_RANGE_DB,
+        yticks=list(range(0, 51, 10)),
+        border=4,
+        framewise=True,
+        **limits,
+        **_PLAIN,
     )
     return (image * edges.opts(color="white", line_dash="dashed", default_tools=[])).opts(toolbar=None)
 

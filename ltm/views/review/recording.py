@@ -19,6 +19,7 @@ from ltm.views.review import controls, plots
 from ltm.views.review.deciding import Deciding
 from ltm.views.review.eeg import EegView
 from ltm.views.review.facts import Facts
+from ltm.views.review.index_panel import IndexPanel
 from ltm.views.review.navigation import Navigation
 from ltm.views.review.page import Page
 from ltm.views.review.pen import Pen
@@ -38,14 +39,16 @@ class RecordingPage(Page):
         self.timeline, self.eeg, self.pen, self.facts = Timeline(review), EegView(review), Pen(review), Facts(review)
         self.navigation, self.side_panel = Navigation(review, self.eeg, self.timeline), SidePanel(review, self.eeg)
         self.deciding = Deciding(self.pen, self.navigation)
-        self.handlers = self.navigation, self.navigation.annotations, self.deciding, self.eeg.controls, self.side_panel
+        self.index_panel = IndexPanel(self.navigation, self.side_panel)
+        panels = self.side_panel, self.index_panel
+        self.handlers = self.navigation, self.navigation.annotations, self.deciding, self.eeg.controls, *panels
         self.loss: list[str] = []  # what applying the rule on trial would take away
         self._query, self.pulse = query or {}, Pulse(visit.site.results.path)
         self._is_idle = False
         self._reading_ahead = threading.Thread(target=self._read_ahead, name="ltm-read-ahead", daemon=True)
         self._places = {"timeline": plots.holder(), "eeg": _pane(self.eeg.figure)}
         self._is_first_drawing = True
-        super().__init__(visit, self._places | self.side_panel.places)
+        super().__init__(visit, self._places | self.side_panel.places | self.index_panel.places)
         self._reading_ahead.start()
 
     def growth(self) -> tuple[str, str]:
@@ -81,14 +84,15 @@ class RecordingPage(Page):
             values |= {"smoothing_s": rule.smoothing_s, "min_duration_s": rule.min_duration_s}
         modes = {
             "trends": self.trends_on_show,
-            "days": self.trends_on_show and self.side_panel.has_days,
+            "with-index": self.index_panel.is_on_show,
+            "days": self.timeline.expanded and self.side_panel.has_days,
             "many-lanes": len(self.timeline.lay_out()) > 6,
             "unscreened": not rule,
             "by-threshold": rule and rule.threshold is not None,
             "growing": review.is_growing,
             "following": self.navigation.is_following,
             "on-trial": review.is_on_trial,
-            "hybrid": review.detector == "hybrid",
+            "with-topology": self.side_panel.shows_topology,
             "no-spectrogram": not self.side_panel.spectrogram_of,
         }
         idle, self._is_idle = not self._is_idle or self.side_panel.is_working, False
@@ -101,7 +105,8 @@ class RecordingPage(Page):
         }
 
     def draw(self) -> None:
-        self.timeline.expanded, self.timeline.hearts = self.trends_on_show, self.side_panel.hearts
+        self.timeline.expanded = self.trends_on_show and not self.index_panel.is_on_show
+        self.timeline.hearts = self.side_panel.hearts
         self.navigation.keep_up()
         self.eeg.draw(self.facts.leading)
         if not (self.trends_on_show or self.eeg.fault or self.navigation.is_following):  # nobody may be there
@@ -142,7 +147,8 @@ class RecordingPage(Page):
         if not self._places["timeline"].objects:
             self._is_idle = False
             return
-        self.side_panel.update(self.facts.leading, self.trends_on_show)
+        self.side_panel.update(self.facts.leading, self.timeline.expanded)
+        self.index_panel.update(self.timeline.view)
         if following := self.review.next_open(self.review.place):
             self.eeg.prefetch(following)
 

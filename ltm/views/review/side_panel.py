@@ -23,7 +23,7 @@ from ltm.views.review.eeg import LEAD_IN, EegView
 from ltm.views.review.file import OpenFile
 from ltm.views.review.montages import Trace
 from ltm.views.review.review import Review
-from ltm.views.review.signals import Filters, read_traces, spectrogram
+from ltm.views.review.signals import SPECTROGRAM_HZ, Filters, read_traces, spectrogram
 from ltm.views.review.time_axis import origin_s
 
 _BEFORE_S, _AFTER_S = 30, 90
@@ -36,6 +36,7 @@ class SidePanel:
         self.places = {name: plots.holder() for name in ("spectrogram", "days", "diagram", "landscape")}
         self.channel = ""  # the reader's choice; blank follows the event's leading channel
         self.spectrogram_of = self.topology_remark = ""
+        self.top_hz, self.shows_topology = SPECTROGRAM_HZ[0], review.detector == "hybrid"
         self.hearts: dict[OpenFile, HeartTrend] = {}
         self._heart_change: tuple[object, HeartChange | None] = None, None
         self._pipe: hv.streams.Pipe | None = None
@@ -60,8 +61,17 @@ class SidePanel:
         stay = self.review.stay
         return bool(self.review.detector) and stay.span_s > DAY_S
 
+    def is_busy_with(self, name: str) -> bool:
+        return name in self._jobs
+
     def on_channel(self, name: str) -> None:
         self.channel = name
+
+    def on_top_hz(self) -> None:
+        self.top_hz = sum(SPECTROGRAM_HZ) - self.top_hz
+
+    def on_topology(self) -> None:
+        self.shows_topology = not self.shows_topology
 
     def update(self, leading: tuple[str, ...], trends_on_show: bool) -> None:
         for name, (job, use) in list(self._jobs.items()):
@@ -75,7 +85,7 @@ class SidePanel:
             self._heart_change, file = (about, None), self.review.file_of(item)
             with file.noting("signals"):
                 self._heart_change = about, file.stored.heart_change(Event(item.span[0], item.span[1] - item.span[0]))
-        if self.review.detector == "hybrid":
+        if self.shows_topology:
             self._draw_topology()
         if trends_on_show:
             self._measure_hearts()
@@ -86,7 +96,7 @@ class SidePanel:
         known, self._shown[part] = self._shown.get(part), facts
         return known != facts
 
-    def _start(self, name: str, work: Callable[[], Any], use: Callable[[Any], None]) -> None:
+    def start(self, name: str, work: Callable[[], Any], use: Callable[[Any], None]) -> None:
         """`use` gets the result in a later `update`. The thread does not keep a server from stopping."""
         job: Future = Future()
 
@@ -106,7 +116,7 @@ class SidePanel:
         if "memory" not in self._jobs and self._is_new("memory", review.revision):
             outcomes = review.patient_outcomes()
             if review.resembling or any(d.verdict == "rejected" for each in outcomes for d in each.decisions):
-                self._start("memory", partial(resemblances, review.site.results, outcomes), review.demote)
+                self.start("memory", partial(resemblances, review.site.results, outcomes), review.demote)
 
     def _measure_hearts(self) -> None:
         files = tuple(self.review.files)
@@ -120,7 +130,7 @@ class SidePanel:
             return found
 
         if "heart" not in self._jobs and self._is_new("heart", files):
-            self._start("heart", measure, partial(setattr, self, "hearts"))
+            self.start("heart", measure, partial(setattr, self, "hearts"))
 
     def _trace(self, leading: tuple[str, ...]) -> Trace | None:
         traces = {trace.name: trace for trace in self.eeg.display.traces if trace.kind == "eeg"}
@@ -132,14 +142,14 @@ class SidePanel:
         file, item, trace = self.eeg.file, self.review.selected, self._trace(leading)
         start_s = self.eeg.start_s
         event = (item.onset_s - start_s, item.stop_s - start_s) if item else (math.nan, math.nan)
-        if not self._is_new("spectrogram", (file, trace, start_s, item and item.span)):
+        if not self._is_new("spectrogram", (file, trace, start_s, item and item.span, self.top_hz)):
             return
         at_s, self.spectrogram_of = start_s - file.at_s, ""
         with file.noting("signals"):
             if trace and trace.rate_hz >= 2 and not self.eeg.fault:
                 (samples,) = read_traces(file.stored, [trace], at_s - _BEFORE_S, at_s + _AFTER_S, Filters(0.3, 0))
-                times, hz, power_db = spectrogram(samples)
-                data = np.round(times - at_s, 6), hz, power_db.astype(np.float32), event
+                times, hz, power_db = spectrogram(samples, self.top_hz)
+                data = np.round(times - at_s, 6), hz, power_db.astype(np.float32), event, self.top_hz
                 self.spectrogram_of = trace.name
                 if self._pipe:
                     self._pipe.send(data)

@@ -15,7 +15,7 @@ from ltm.results.recording import StoredRecording
 from ltm.signals.physical import physical
 from ltm.views.review.montages import Trace
 
-SPECTROGRAM_HZ = 30
+SPECTROGRAM_HZ = (30, 50)
 _SLAB_VALUES = 2**22
 _PLACES = 5
 
@@ -106,11 +106,11 @@ def measured(samples: Samples, start_s: float, stop_s: float, unit: str) -> str:
     return " · ".join(parts)
 
 
-def spectrogram(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def spectrogram(samples: Samples, top_hz: float = SPECTROGRAM_HZ[0]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Times, frequencies, and frequency × time in dB of µV²/Hz, from windows of 2 s."""
     length = max(4, round(2 * samples.rate_hz))
     hz, times, power = dsp.spectrogram(samples.values, samples.rate_hz, "hann", length, 3 * length // 4, detrend=False)
-    kept = hz <= SPECTROGRAM_HZ
+    kept = hz <= top_hz
     return samples.start_s + times, hz[kept], 10 * np.log10(power[kept] + 1e-12)
 
 

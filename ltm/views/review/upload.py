@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ltm.errors import InputError, UsageError
-from ltm.settings import Settings
+from ltm.settings import BANDS_HZ, DEFAULT_DETECTORS, PRESETS, Settings
 from ltm.views.review import uploads
 from ltm.views.review.page import Page
 from ltm.views.review.uploads import Upload
@@ -15,7 +15,8 @@ from ltm.views.review.visit import Visit
 
 class UploadPage(Page):
     template = "upload"
-    limits = uploads
+    limits, presets, bands = uploads, PRESETS, tuple(BANDS_HZ)
+    detectors = (*DEFAULT_DETECTORS, "hybrid")
 
     def __init__(self, visit: Visit) -> None:
         self.upload: Upload | None = None
@@ -36,7 +37,7 @@ class UploadPage(Page):
 
     def on_begin(self, files: list[tuple[str, int]], fields: Mapping[str, str]) -> None:
         self.on_cancel()
-        self._options = _options(fields["rate"].strip(), fields["unit"])
+        self._options = _options(fields, any(name.endswith(uploads.MODEL_SUFFIX) for name, _ in files))
         self.upload = Upload(files, fields["patient"])
         self.upload.hold_for_session()
 
@@ -77,10 +78,33 @@ class UploadPage(Page):
             raise
 
 
-def _options(rate: str, unit: str) -> list[str]:
+def _options(fields: Mapping[str, str], has_model: bool) -> list[str]:
+    """For `ltm screen`, once they are checked. A model's own detector comes first by itself."""
+    baseline = [_number(fields, name) for name in ("baseline_start", "baseline_stop")]
+    if baseline.count(None) == 1:
+        raise UsageError("A baseline needs both its start and its end.")
+    chosen = {
+        "detectors": tuple(dict.fromkeys([fields.get("detector", DEFAULT_DETECTORS[0]), *DEFAULT_DETECTORS])),
+        "rate_hz": _number(fields, "rate"),
+        "unit": fields.get("unit"),
+        "preset": fields.get("preset"),
+        "band": fields.get("band"),
+        "window_s": _number(fields, "window"),
+        "baseline_s": None if None in baseline else baseline,
+    }
+    checked = Settings.from_mapping({name: value for name, value in chosen.items() if value not in (None, "")})
+    flags = {"rate": checked.rate_hz, "unit": checked.unit, "preset": checked.preset, "window": checked.window_s}
+    return [
+        *(f"--{name}={value}" for name, value in flags.items() if value),
+        f"--band={checked.band}",
+        *(["--baseline", *map(str, checked.baseline_s)] if checked.baseline_s else ()),
+        *(f"--detector={name}" for name in checked.detectors if not has_model),
+    ]
+
+
+def _number(fields: Mapping[str, str], name: str) -> float | None:
+    text = fields.get(name, "").strip()
     try:
-        rate_hz = float(rate.replace(",", ".")) if rate else None
+        return float(text.replace(",", ".")) if text else None
     except ValueError:
-        raise UsageError(f"The rate must be a number of samples a second, not {rate!r}.") from None
-    checked = Settings(rate_hz=rate_hz, unit=unit or None)
-    return [f"--{name}={value}" for name, value in (("rate", checked.rate_hz), ("unit", checked.unit)) if value]
+        raise UsageError(f"The {name.replace('_', ' ')} must be a number, not {text!r}.") from None

@@ -26,6 +26,7 @@ from ltm.views.review.site import Site
 
 MAX_BYTES = 4 * 10**9
 MAX_FILES = 50
+MODEL_SUFFIX = ".model"
 
 _PREFIX = "ltm-upload-"
 _live: dict[str, "Upload"] = {}
@@ -73,7 +74,9 @@ class Upload:
         """In a process of its own, so that a bad file can neither stall the server nor fill its memory."""
         if self.received != self.sizes:
             raise UsageError("The upload is incomplete; choose the files again.")
-        source = self.inputs / self.names[0] if len(self.names) == 1 else self.inputs
+        others = [name for name in self.names if not name.endswith(MODEL_SUFFIX)]
+        source = self.inputs / others[0] if len(others) == 1 else self.inputs
+        options = [*options, *(f"--model={self.inputs / name}" for name in self.names if name not in others)]
         command = [sys.executable, "-P", "-m", "ltm", "screen", str(source), "-o", str(self.results), *options]
         own = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self.folder)) | {"PYTHONIOENCODING": "utf-8"}
         with (self.folder / "log").open("wb") as log:
@@ -119,6 +122,7 @@ class Upload:
         copies = {self.inputs: place} | {
             own.results.folder(old): results.folder(new.recording) for old, new in entries.items()
         }
+        copies |= {run: results.path / layout.RUNS / run.name for run in (self.results / layout.RUNS).iterdir()}
         with results.writing():
             try:
                 for source, target in copies.items():

@@ -16,7 +16,7 @@ from ltm.training.labelled import Labelled, find_labelled
 from ltm.training.train import measure
 from ltm.training.validation import Tally
 
-FIGURES = "Precision | Recall | F1 | Seizures found | False events"
+FIGURES = "Precision | Recall | F1 | Worst F1 | Seizures found | False events"
 
 
 @dataclass(frozen=True)
@@ -54,4 +54,11 @@ def figures(tallies: Iterable[tuple[str, Tally]]) -> str:
     people = by_person(tallies)
     total = sum(people, Tally())
     means = [f"{mean(getattr(each, name) for each in people):.2f}" for name in ("precision", "recall", "f1")]
-    return " | ".join([*means, f"{total.found} of {total.seizures}", str(total.false_events)])
+    return " | ".join(
+        [
+            *means,
+            f"{min(each.f1 for each in people):.2f}",
+            f"{total.found} of {total.seizures}",
+            str(total.false_events),
+        ]
+    )

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from statistics import mean
 
-from comparison.common import FIGURES, Study, by_person, figures, tally
+from comparison.common import FIGURES, Study, figures, tally
 from ltm.detectors.fitted.methods import Hybrid
 from ltm.spans import Span
 from ltm.store.files import read_json, write_json
@@ -13,17 +12,11 @@ from ltm.training.examples import folds_by_patient
 from ltm.training.fitting import fit_model
 from ltm.training.validation import detected_spans
 
-# The default features were chosen by how they did on these people.
-DESIGNED_ON = ("chb01", "chb04", "chb06", "chb10", "chb13", "chb17", "chb22")
 VARIANTS = {
     "default": Hybrid(),
     "without topology": Hybrid(topology=False),
     "with ICA": Hybrid(ica=True),
-    "with ICA, without topology": Hybrid(ica=True, topology=False),
-    "epochs of 2 s": Hybrid(epoch_s=2),
-    "published features": Hybrid(published=True),
-    "published features, without topology": Hybrid(published=True, topology=False),
-    "published features, with ICA": Hybrid(published=True, ica=True),
+    "published": Hybrid(published=True),
 }
 
 
@@ -42,12 +35,11 @@ def held_out_events(study: Study, method: Hybrid) -> dict[str, list[Span]]:
 
 
 def hybrid(study: Study) -> Iterator[str]:
-    yield f"| Variant | {FIGURES} | F1, the other seven |"
+    yield f"| Variant | {FIGURES} |"
     recordings = study.recordings("spliced", "chb*")
     for name, method in VARIANTS.items():
         events = held_out_events(study, method)
         tallies = [(each.entry.patient, tally(events.get(each.entry.source, []), each)) for each in recordings]
-        others = by_person(pair for pair in tallies if pair[0] not in DESIGNED_ON)
-        yield f"| {name} | {figures(tallies)} | {mean(each.f1 for each in others):.2f} |"
+        yield f"| {name} | {figures(tallies)} |"
     skipped = [each.entry.name for each in recordings if each.entry.source not in events]
     yield f"Skipped, with their seizures counted as missed: {', '.join(skipped) or 'none'}"

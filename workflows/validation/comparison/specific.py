@@ -47,10 +47,10 @@ def long_recordings(study: Study) -> list[tuple[Labelled, float]]:
     ]
 
 
-def later_events(study: Study, detector: str, recording: Labelled, cut_s: float) -> list[Span]:
+def later_events(study: Study, detector: str, recording: Labelled, cut_s: float, published: bool = False) -> list[Span]:
     """Fit to what lies before the cut, and screen the rest."""
     early = [spans.intersect(labels, [(0, cut_s)]) for labels in (recording.seizures, recording.background)]
-    method = patient_specific_method(detector, [replace(recording, seizures=early[0], background=early[1])])
+    method = patient_specific_method(detector, [replace(recording, seizures=early[0], background=early[1])], published)
     (example,) = study.examples(method, [recording])
     model = fit_model(method, folds_by_seizure([example.within(0, cut_s)]))
     return detected_spans(model, example.within(cut_s, float("inf")))

@@ -37,6 +37,7 @@ def table(study: Study) -> Iterator[str]:
     events["hybrid"] = {Path(source).name: found for source, found in held_out_events(study, Hybrid()).items()}
     for name in DETECTORS:
         events[name] = {each.entry.name: later_events(study, name, each, cut_s) for each, cut_s in recordings}
+    events["knn --published"] = {r.entry.name: later_events(study, "knn", r, cut_s, True) for r, cut_s in recordings}
     hours = sum(each.eeg.info.span_s - cut_s for each, cut_s in recordings) / 3600
     yield f"| Detector, {len(recordings)} recordings, {hours:.1f} h | {FIGURES} |"
     for name, found in events.items():
