@@ -110,7 +110,7 @@ def _from_signal(
         yield "signal", start_s + np.arange(len(trace)) / RATE_HZ, trace
         first, last = grid.within(start_s, stop_s)
         for hz in detector.index.frequencies_hz if isinstance(detector, Covariance) and last > first else ():
-            alone = replace(detector.index, frequencies_hz=(hz,))  # type: ignore[call-arg]
+            alone = replace(detector.index, frequencies_hz=(hz,))  # type: ignore[arg-type]
             yield f"{hz:.3g} Hz", grid.centres(first, last), alone.extract(reader, first, last)["values"][:, place]
 
 

@@ -123,8 +123,8 @@ def draw_sample(method: Method, folds: Sequence[Fold], most_ictal: int, most_bac
                 places.append(np.full(chosen.sum(), place))
                 persons.append(np.full(chosen.sum(), people.index(example.patient)))
     kind = np.concatenate(kinds)
-    labels = kind == _ICTAL, kind == _REJECTED, np.concatenate(places)
-    return Sample(np.concatenate(rows), *labels, 1 / chances[kind], np.concatenate(persons))
+    known = kind == _ICTAL, kind == _REJECTED, np.concatenate(places)
+    return Sample(np.concatenate(rows), *known, 1 / chances[kind], np.concatenate(persons))
 
 
 def _kinds(method: Method, example: Example) -> np.ndarray:

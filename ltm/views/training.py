@@ -48,7 +48,7 @@ def _confusion(held_out: Mapping[str, Any]) -> hv.Overlay:
             cells.append((detected, labelled, share, f"{value:,.0f} s\n{share:.1%} of the row"))
     axes = ["Detected", "Labelled"]
     colours = hv.HeatMap([cell[:3] for cell in cells], axes, "share").opts(cmap="Blues", clim=(0, 1.8))
-    return (colours * hv.Labels([(*cell[:2], cell[3]) for cell in cells], axes, "text")).opts(
+    return (colours * hv.Labels([(*cell[:2], cell[3]) for cell in cells], axes, "text").opts(text_color="black")).opts(
         width=520, height=400, title="Each fold at its own threshold"
     )
 

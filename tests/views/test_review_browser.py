@@ -124,7 +124,6 @@ def test_a_real_upload_is_screened_by_hybrid_with_no_model_and_shows_its_persist
         page.get_by_role("button", name="Screen it").click()
         expect(reader.block("notices")).to_contain_text("from 2 to 120")
         page.locator("[name=window]").fill("4")
-        page.screenshot(path="/tmp/w/scratch/s_up.png")
         page.get_by_role("button", name="Screen it").click()
         expect(reader.block("detector")).to_contain_text("hybrid", timeout=120_000)
         expect(reader.block("queue").locator("li").first).to_be_visible()
@@ -133,7 +132,6 @@ def test_a_real_upload_is_screened_by_hybrid_with_no_model_and_shows_its_persist
         reader.press("v")
         page.get_by_label("Spectrogram to 50 Hz").check()
         page.get_by_label("Persistence diagram").uncheck()
-        page.screenshot(path="/tmp/w/scratch/s_hy.png")
         reader.press("Escape")
         expect(reader.block("topology")).to_be_hidden()
         for statistic in ("log Y of", "M of"):
@@ -141,7 +139,6 @@ def test_a_real_upload_is_screened_by_hybrid_with_no_model_and_shows_its_persist
             expect(reader.block("index")).to_contain_text(statistic)
             expect(page.locator("[data-plot=index-2] canvas").first).to_be_visible()
             page.wait_for_timeout(3000)
-            page.screenshot(path=f"/tmp/w/scratch/s_ix{statistic[0]}.png")
         reader.press("y")
         expect(page.locator("[data-plot=eeg]")).to_be_visible()
 

@@ -20,7 +20,7 @@ SHIPPED_HYBRID = Path(__file__).with_name("hybrid.model")
 
 _DTYPES = ("<f4", "<f8", "<i4")
 # What a setting amounts to in a file of format version 1, which lacks it.
-_IN_VERSION_1 = {"hybrid": {"revision": 1}, "knn": {"published": False}}
+_IN_VERSION_1: dict[str, dict[str, Any]] = {"hybrid": {"revision": 1}, "knn": {"published": False}}
 
 
 @dataclass(frozen=True, eq=False)
