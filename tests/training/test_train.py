@@ -161,7 +161,8 @@ def test_hybrid_does_without_a_few_channels(folder, tmp_path):
 
 
 def test_hybrid_needs_no_model_of_ones_own_and_the_shipped_one_is_small_and_credits_its_data(folder, tmp_path):
-    assert_finds(screened(folder / "later", tmp_path, "--detector", "hybrid")[1], "hybrid")
+    path = simulate(tmp_path / "a.edf", 320, [Episode("generalised", 100, 40)], seed=2)
+    assert_finds(screened(path, tmp_path / "results", "--detector", "hybrid")[1], "hybrid")
     assert SHIPPED_HYBRID.stat().st_size <= 2 * 10**6
     assert any("CHB-MIT" in each for each in load_model(SHIPPED_HYBRID).about["data"])
 
@@ -172,12 +173,12 @@ def test_missing_channels_are_named_in_screening_and_in_training(folder, tmp_pat
     path.with_name("a_events.tsv").write_text("onset\tduration\teventType\n5\t10\tsz\n")
     (row,), _ = screened(path, tmp_path / "results", "--model", folder / "hybrid")
     assert (row["status"], row["events"]) == ("skipped", "")
-    assert "P7-O1, P3-O1" in row["reason"]
+    assert "Fp1-F7, P7-O1" in row["reason"]
     (row,), _ = screened(
         path, tmp_path / "results", "--detector", "covariance", "--detector", "hybrid", "--model", folder / "hybrid"
     )
-    assert row["status"] == "screened" and "detector_skipped" in row["warning"] and "P7-O1, P3-O1" in row["notes"]
-    assert "P7-O1, P3-O1" in refusal(
+    assert row["status"] == "screened" and "detector_skipped" in row["warning"] and "Fp1-F7, P7-O1" in row["notes"]
+    assert "Fp1-F7, P7-O1" in refusal(
         capsys, "train", folder / "later", path, "--detector", "hybrid", "-o", tmp_path / "m"
     )
 
@@ -238,7 +239,7 @@ def test_wrong_usage_is_refused_before_any_work(folder, tmp_path, capsys, monkey
     assert "is not a model" in refusal(capsys, *train, "knn", "-o", folder / "train/ann/night.edf")
     assert "hybrid alone" in refusal(capsys, *train, "knn", "--ica", "-o", tmp_path / "m")
     assert "an epoch lasts" in refusal(capsys, *train, "hybrid", "--epoch", 1, "-o", tmp_path / "m")
-    assert "is for knn" in refusal(capsys, *screening, "--detector", "hybrid", "--model", folder / "knn")
+    assert "is for knn" in refusal(capsys, *screening, "--detector", "filterbank", "--model", folder / "knn")
     assert "add --detector knn" in refusal(capsys, *screening, "--detector", "covariance", "--model", folder / "knn")
     assert "cannot be read" in refusal(capsys, *screening, "--model", tmp_path / "none")
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
