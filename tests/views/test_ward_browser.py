@@ -36,8 +36,13 @@ def test_an_alert_arrives_and_then_the_watchers_death_is_seen(browser, tmp_path)
 
                 ann.locator("h2").click()
                 eventually(lambda: "09:03:40" in nurse.data("words")["text"])
+                recorders[0].to(237)  # an event lacks its last 12 s, until they have settled
                 expect(nurse.block("queue")).to_contain_text(re.compile(r"2\d s"))
-                nurse.press("c")
+                eventually(lambda: "09:03:55" in nurse.data("words")["text"])
+                nurse.press("c")  # the event is off screen, so this only shows it
+                expect(nurse.block("queue")).to_contain_text("to review")
+                eventually(lambda: "09:03:22" in nurse.data("words")["text"])
+                nurse.press("c", ".")
                 recorders[0].to(300)
                 eventually(lambda: "09:04:55" in nurse.data("words")["text"])
                 expect(nurse.block("queue")).to_contain_text("confirmed")
