@@ -100,7 +100,7 @@ def test_a_second_run_is_refused_and_ctrl_c_loses_nothing(archive, undisturbed, 
     first.send_signal(signal.SIGSTOP)
     try:
         assert run("screen", archive, "-o", tmp_path) == 2
-        assert "is still writing" in capsys.readouterr().err
+        assert "another run or a watch is still writing" in capsys.readouterr().err
         during = status(tmp_path, capsys)
         assert (during["running"], during["waiting"]) == (True, 2)
     finally:

@@ -19,7 +19,7 @@ OPTIONAL_LANES = {
     "spectral_entropy": "spectral entropy\n0–1",
     "wavelet_entropy": "wavelet entropy\n0–1",
     "coherence": "coherence\n0–1",
-    "heart_variability": "VLF, and LF in red\n1–10⁵ ms², log",
+    "heart_variability": "VLF (grey) and LF\n1–10⁵ ms², log",
 }
 _SIDE_COLOURS = {"left": palette.LEFT, "right": palette.RIGHT, "all": palette.MIDLINE}
 _HEART_BPM, _SPREAD_MS = (20, 180), (0, 200)
@@ -74,7 +74,7 @@ def optional_curves(name: str, array: Array, view: Span, shift_s: float, pixel_s
         return
     values, sign = array.read(first, last), -1 if name.endswith("entropy") else 1
     if name == "heart_variability":
-        rows = dict(zip((palette.MIDLINE, palette.RIGHT), np.log10(np.maximum(values[:, -2:].T, 1)) / 5, strict=True))
+        rows = dict(zip(("#999999", palette.MIDLINE), np.log10(np.maximum(values[:, -2:].T, 1)) / 5, strict=True))
     else:
         rows = {palette.MIDLINE: quantiles(values.T, 0.5)[0]}
     for colour, heights in rows.items():
