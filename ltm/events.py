@@ -66,6 +66,7 @@ class Event:
     heart_before_bpm: float | None = None  # these two where heart rate was asked for, and the ECG is readable
     heart_during_bpm: float | None = None
     kind: str = SEIZURE
+    seizure_class: str = ""  # where the detector tells classes apart
 
     @property
     def stop_s(self) -> float:

@@ -1,10 +1,11 @@
-"""A moment of a recording, as a user types it."""
+"""A moment or an interval of a recording, as a user types it."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 
+from ltm import spans
 from ltm.errors import UsageError
 
 _ELAPSED = re.compile(r"\+?(\d{1,9}(?:[.,]\d+)?) ?s?|\+(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
@@ -39,6 +40,17 @@ class Moment:
             f"{text!r} is no time; write 14:30, 2024-03-05 14:30:10 or day 2 14:30, or from the start 5400 or +1:30"
         )
 
+    @property
+    def recurs(self) -> bool:
+        return self.elapsed_s is None and self.day is None
+
+    def precedes(self, other: "Moment") -> bool:
+        """Whether it does so in every recording."""
+        if self.elapsed_s is not None and other.elapsed_s is not None:
+            return self.elapsed_s < other.elapsed_s
+        is_comparable = self.day is not None and type(self.day) is type(other.day)
+        return is_comparable and (self.day, self.of_day) < (other.day, other.of_day)
+
     def seconds(self, clock: Clock, from_s: float = 0.0) -> float:
         """From the recording's start. A time of day alone is its first one from `from_s` on."""
         if self.elapsed_s is not None:
@@ -53,3 +65,14 @@ class Moment:
         wanted = datetime.combine(day, self.of_day)
         guess_s = (wanted - start).total_seconds()
         return guess_s + (wanted - (clock(guess_s) or wanted)).total_seconds()  # the clocks may have changed
+
+
+def interval_spans(interval: Sequence[str], clock: Clock, span_s: float) -> list[spans.Span]:
+    """What lies in the interval of a recording so long. Two times of day mean those hours of every day."""
+    start, stop = map(Moment.parse, interval)
+    pairs = [(start, stop)]
+    if start.recurs and stop.recurs:
+        overnight, days = stop.of_day <= start.of_day, range(int(span_s // 86400) + 3)
+        pairs = [(replace(start, day=day), replace(stop, day=day + overnight)) for day in days]
+    found = [(at_s := first.seconds(clock), last.seconds(clock, at_s)) for first, last in pairs]
+    return spans.intersect(spans.union(found), [(0.0, span_s)])

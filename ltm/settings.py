@@ -8,14 +8,16 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
 from ltm.errors import UsageError
+from ltm.moments import Moment
 from ltm.recording import MAX_RATE_HZ, ReadOptions, zone_of
 
 DEFAULT_DETECTORS = ("combined", "covariance", "morphology")
-FITTED_DETECTORS = ("hybrid", "knn", "filterbank")
+FITTED_DETECTORS = ("hybrid", "meier", "knn", "filterbank")
 DETECTORS = DEFAULT_DETECTORS + FITTED_DETECTORS
 PRESETS = ("default", "published")
 ESTIMATES = ("robust", "baseline", "empirical")
@@ -54,6 +56,7 @@ class Settings:
     patient_table: str | None = None
     covariates: str | None = None
     timezone: str | None = None
+    interval: tuple[Any, Any] | None = None  # seconds or clock times; kept as text
     chunk_s: float = 600.0
 
     def __post_init__(self) -> None:
@@ -84,6 +87,7 @@ class Settings:
         self._check_number("rate_hz", 1e-3, MAX_RATE_HZ, optional=True)
         self._check_band()
         self._check_baseline()
+        self._check_interval()
         self._check_text()
         for name in ("keep_signals", "heart_rate"):
             if not isinstance(getattr(self, name), bool):
@@ -139,6 +143,17 @@ class Settings:
                     f"it needs at least {needed_s:g} s"
                 )
 
+    def _check_interval(self) -> None:
+        if self.interval is None:
+            return
+        if not isinstance(self.interval, list | tuple) or len(self.interval) != 2:
+            raise UsageError(f"interval must be a start and a stop, not {self.interval!r}")
+        texts = tuple(each.isoformat() if isinstance(each, datetime | time) else str(each) for each in self.interval)
+        start, stop = map(Moment.parse, texts)
+        if start == stop or stop.precedes(start):
+            raise UsageError(f"the interval must stop after it starts, which {texts[0]} to {texts[1]} does not")
+        self._set("interval", texts)
+
     def _check_text(self) -> None:
         for name in (
             "encoding",
@@ -176,6 +191,11 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
         close = difflib.get_close_matches(str(value).lower(), choices, 1)
         hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
         raise UsageError(f"unknown {what} {value!r}; {hint}")
+
+
+def parse_band(text: str) -> str | tuple[float, float]:
+    edges = re.fullmatch(r"(\d+\.?\d*)\s*[-–,:]\s*(\d+\.?\d*)", text)
+    return (float(edges[1]), float(edges[2])) if edges else text
 
 
 def added_detectors() -> dict[str, Any]:

@@ -88,11 +88,11 @@ class Tab:
             [plot, x, y],
         )
 
-    def drag(self, from_x, to_x):
+    def drag(self, from_x, to_x, plot="eeg"):
         self.settle()
-        self.page.mouse.move(*self.point("eeg", from_x))
+        self.page.mouse.move(*self.point(plot, from_x))
         self.page.mouse.down()
-        self.page.mouse.move(*self.point("eeg", to_x), steps=8)
+        self.page.mouse.move(*self.point(plot, to_x), steps=8)
         self.page.mouse.up()
 
 

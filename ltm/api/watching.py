@@ -42,6 +42,8 @@ def watch(
 
     if not stall_s >= 1 or (workers is not None and workers < 1):
         raise UsageError("the time to a stall and the number of workers must each be at least 1")
+    if settings and settings.interval:
+        raise UsageError("a watch follows all of each file, so it takes no interval")
     paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else list(map(Path, inputs))
     finish = [sys.executable, "-P", "-c", f"from {__name__} import finish_files; finish_files()"]
     more: dict[str, object] = {"workers": workers or 1, "scheduler": scheduler}

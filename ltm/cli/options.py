@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ltm.errors import UsageError
-from ltm.settings import BANDS_HZ, DEFAULT_DETECTORS, DETECTORS, ESTIMATES, PRESETS, TRENDS, Settings
+from ltm.settings import BANDS_HZ, DEFAULT_DETECTORS, DETECTORS, ESTIMATES, PRESETS, TRENDS, Settings, parse_band
 
 
 class Parser(argparse.ArgumentParser):
@@ -62,6 +62,8 @@ def add_detection(parser: Any) -> None:
     add("--alpha", type=float, metavar="P", help=f"false-alarm probability per window (default: {Settings.alpha})")
     add("--smoothing", dest="smoothing_s", type=float, metavar="S", help="seconds of running median on the score")
     add("--min-duration", dest="min_duration_s", type=float, metavar="S", help="the shortest event")
+    add("--interval", nargs=2, metavar=("START", "STOP"),
+        help="analyse only this: seconds, or clock times such as 22:00 or 2024-03-05T22:00")  # fmt: skip
     add("--model", dest="models", action="append", metavar="MODEL", help="a model from ltm train")
     add("--threshold", type=float, metavar="P", help="for a fitted model, in place of its own")
     add("--combined-weights", metavar="FILE", help="refitted weights, in place of those that ship")
@@ -75,7 +77,7 @@ def add_detection(parser: Any) -> None:
     )
     add("--window", dest="window_s", type=float, metavar="S", help=f"2 to 120 (default: {Settings.window_s:g})")
     add("--step", dest="step_s", type=float, metavar="S", help=f"from one sample up (default: {Settings.step_s:g})")
-    add("--band", type=_band, help=f"{', '.join(BANDS_HZ)}, or LOW-HIGH in Hz")
+    add("--band", type=parse_band, help=f"{', '.join(BANDS_HZ)}, or LOW-HIGH in Hz")
 
 
 def add_patients(parser: Any) -> None:
@@ -112,8 +114,3 @@ def _pair(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not LABEL=NAME")
     return label.strip(), name.strip()
-
-
-def _band(text: str) -> str | tuple[float, float]:
-    edges = re.fullmatch(r"(\d+\.?\d*)\s*[-–,:]\s*(\d+\.?\d*)", text)
-    return (float(edges[1]), float(edges[2])) if edges else text

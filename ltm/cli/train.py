@@ -26,7 +26,7 @@ def add_train(commands: Any) -> None:
         "--detector",
         required=True,
         metavar="NAME",
-        help="combined or hybrid for any patient; knn or filterbank for one",
+        help="combined, hybrid or meier for any patient; knn or filterbank for one",
     )
     add("-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write")
     add(
@@ -103,9 +103,12 @@ def _description(training: "Training") -> list[str]:
         f"Fitted {method.name} to {sum(each['seizures'] for each in files)} seizures in {hours:.2f} labelled hours.",
         f"Files: {len(files)} used, {len(training.left_out) - failed} skipped, {failed} failed.",
         f"Patients: {', '.join(model.patients)}",
-        f"Channels: {', '.join(method.channels)}",
+        f"Channels: {', '.join(method.channels) or 'any'}",
         f"Threshold: {model.threshold:g}, after a running median of {method.smoothing_s:g} s.",
     ]
+    if counts := model.about.get("seizures_by_class"):
+        said = (f"{name} {count}{' (too few)' * (name not in method.classes)}" for name, count in counts.items())
+        lines.append(f"Seizures by class: {', '.join(said)}.")
     if orders := {name: order for name, order in vars(method).items() if name.endswith("_order")}:
         ecg = f"{orders['ecg_order']} for ECG" if orders["ecg_order"] else "no readable ECG, so it uses EEG alone"
         lines.append(f"Order of the moving average: {orders['eeg_order']} for EEG; {ecg}.")

@@ -81,7 +81,7 @@ def events_table(outcomes: Sequence[Outcome]) -> Table:
         "recording": str, "detector": str, "onset_s": float, "duration_s": float, "clock_time": str, "channels": str,
         "score": float, "side": str, "frequency_hz": float, "amplitude_ratio": float, "rhythmicity": float,
         "brief": bool, "decision": str, "patient": str, "heart_before_bpm": float, "heart_during_bpm": float,
-        "heart_change_bpm": float, "provisional": bool,
+        "heart_change_bpm": float, "provisional": bool, "seizure_class": str,
     }  # fmt: skip
     return Table(columns, [row for outcome in outcomes for row in _event_rows(outcome)])
 

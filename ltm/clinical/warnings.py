@@ -9,6 +9,7 @@ WARNINGS = {
     "provisional": "ltm watch made these results from the past alone, while the file grew. They will be replaced "
     "once it is finished.",
     "short": "Under 5 minutes were analysed, too little for a sound background. A lack of events means little.",
+    "interval": "Only the interval that was asked for was analysed. Nothing is known of seizures outside it.",
     "partly_analysed": "Over 5 % of the time was a gap or unusable signal. Nothing is known of seizures in that time.",
     "channels_unusable": "Some channels were unusable for most of the recording. A seizure confined to them is missed.",
     "unit_unknown": "The file states no unit for its EEG. Detection needs none, but amplitudes are not in true µV.",

@@ -11,6 +11,7 @@ from ltm.features.extractor import Extractor, Features
 from ltm.signals.eeg import Eeg
 from ltm.signals.quality import UNUSABLE
 from ltm.spans import Span
+from ltm.store.layout import BY_CHANNEL, BY_CLASS, POOLED
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,13 @@ class Scores:
     by_channel: np.ndarray | None = None  # window × channel, where the detector tells channels apart
     warnings: frozenset[str] = field(default_factory=frozenset)
     possible: Sequence[Span] = ()  # elapsed time that may be seizure whatever the threshold says
+    by_class: np.ndarray | None = None  # window × the detector's `classes`
+
+    def arrays(self, channels: int) -> dict[str, np.ndarray]:
+        """As they are stored."""
+        unknown = np.broadcast_to(np.float32("nan"), (len(self.pooled), channels))
+        arrays = {POOLED: self.pooled, BY_CHANNEL: unknown if self.by_channel is None else self.by_channel}
+        return arrays if self.by_class is None else arrays | {BY_CLASS: self.by_class}
 
 
 class Detector(Protocol):
@@ -61,6 +69,11 @@ class Detector(Protocol):
     def stretch_s(self) -> int:
         """How much it is asked to score at a time: a multiple of ten minutes."""
         return 3600
+
+    @property
+    def classes(self) -> Sequence[str]:
+        """The classes of seizure that it gives a score each. An event is named after the one that leads in it."""
+        return ()
 
     def is_for_another(self, patient: str) -> bool:
         """Whether it was made for particular patients, and this is none of them."""

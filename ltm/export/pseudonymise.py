@@ -207,7 +207,8 @@ def _mostly_constant(source: Source) -> set[int]:
 
 def _event(event: Event, renamed: dict[str, str]) -> Event:
     numbers = {name: value for name, value in vars(event).items() if isinstance(value, int | float)}
-    return Event(**numbers, channels=tuple(renamed[name] for name in event.channels), side=event.side, kind=event.kind)  # type: ignore[arg-type]
+    names = {name: getattr(event, name) for name in ("side", "kind", "seizure_class")}
+    return Event(**numbers, **names, channels=tuple(renamed[name] for name in event.channels))  # type: ignore[arg-type]
 
 
 def _listed(text: str, known: Sequence[str]) -> str:

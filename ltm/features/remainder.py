@@ -20,6 +20,7 @@ BAND_HZ = (0.0, 40.0)  # stops short of the mains
 INTERVAL_S = 0.5
 MAX_ORDER = RATE_HZ
 
+_FINER = (3, 9, 27)
 _INTERVAL = round(INTERVAL_S * RATE_HZ)
 
 
@@ -30,12 +31,17 @@ class Remainder(Extractor):
     channels: tuple[str, ...]
     eeg_order: int
     ecg_order: int  # 0 leaves the ECG out
+    finer: bool = False  # also the EEG's deviation at shorter orders: one order tells its size, and not its frequency
     name = "knn"
 
     @property
     def key(self) -> str:
-        orders = f"eeg_order={self.eeg_order}, ecg_order={self.ecg_order}"
+        orders = f"eeg_order={self.eeg_order}, ecg_order={self.ecg_order}" + ", finer=True" * self.finer
         return f"Remainder(channels={self.channels}, {orders}, version=1)"
+
+    @property
+    def moments(self) -> list[str]:
+        return ["mean", "deviation", *(f"deviation at 1/{part} of the order" for part in _FINER if self.finer)]
 
     def grid(self, eeg: Eeg) -> Grid:
         return Grid.over(eeg.info.span_s, INTERVAL_S, INTERVAL_S)
@@ -43,14 +49,16 @@ class Remainder(Extractor):
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
         grid = self.grid(eeg)
         return {
-            "values": window_layout(grid, {"channel": self.channels, "moment": ("mean", "deviation")}, "float32"),
-            "ecg": window_layout(grid, {"moment": ("mean", "deviation")}, "float32"),
+            "values": window_layout(grid, {"channel": self.channels, "moment": self.moments}, "float32"),
+            "ecg": window_layout(grid, {"ecg_moment" if self.finer else "moment": ("mean", "deviation")}, "float32"),
         }
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
         margin_s = MAX_ORDER / RATE_HZ
         stretch = first * INTERVAL_S - margin_s, last * INTERVAL_S + margin_s, RATE_HZ, BAND_HZ
-        values = _moments(resampled(reader.source, derivations(reader.eeg, self.channels), *stretch), self.eeg_order)
+        eeg = resampled(reader.source, derivations(reader.eeg, self.channels), *stretch)
+        finer = (_moments(eeg, max(1, round(self.eeg_order / part)))[..., 1] for part in _FINER if self.finer)
+        values = np.dstack([_moments(eeg, self.eeg_order), *finer])
         ecg = np.full((last - first, 2), np.nan)
         if self.ecg_order and (lead := ecg_leads(reader.eeg.info)[:1]):
             readable = _readable(reader.source, self.grid(reader.eeg).centres(first, last))

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ltm.detectors.describe import describe
-from ltm.detectors.detection import detect
+from ltm.detectors.detection import described, detect
 from ltm.errors import InputError
 from ltm.events import Event, EventRule, Grid
 from ltm.features.extractor import Features
@@ -18,7 +17,7 @@ from ltm.io.formats import open_file, stamp_of
 from ltm.recording import ReadOptions, RecordingInfo, Source, begins_as
 from ltm.results import heart
 from ltm.signals.eeg import Eeg, EegReader
-from ltm.signals.montage import Channel, Montage
+from ltm.signals.montage import UNUSED, Channel, Montage
 from ltm.spans import Span
 from ltm.store import layout
 from ltm.store.arrays import Array
@@ -90,7 +89,9 @@ class StoredRecording:
             Channel(each["name"], tuple(map(tuple, each["terms"])), self.info.signals[each["terms"][0][0]].rate_hz)
             for each in saved["channels"]
         )
-        return Eeg(self.info, Montage(channels), tuple(saved["microvolts"]), saved["scale"])
+        notes = [note.removeprefix(UNUSED) for note in self.record.notes if note.startswith(UNUSED)]
+        montage = Montage(channels, tuple(notes[0].split(", ")) if notes else (), "as_recorded" in self.record.warnings)
+        return Eeg(self.info, montage, tuple(saved["microvolts"]), saved["scale"])
 
     @cached_property
     def features(self) -> Features:
@@ -108,8 +109,7 @@ class StoredRecording:
         return self.folder / layout.scores_part(detector)
 
     def describe(self, detector: str, events: Sequence[Event]) -> list[Event]:
-        by_channel = Array.open(self.scores_folder(detector) / layout.BY_CHANNEL)
-        return describe(events, self.record.channels, self.features, by_channel)
+        return described(events, self.scores_folder(detector), self.record.channels, self.features)
 
     def kept_heart(self) -> HeartTrend | None:
         """The heart rate, if a screening or a review has measured it."""

@@ -66,7 +66,7 @@ def settings_key(settings: Settings, detectors: Sequence[Detector]) -> str:
     methods = [(detector.key, rule_for(detector, settings)) for detector in detectors]
     chosen = settings.channels, settings.channel_map, settings.keep_signals, settings.heart_rate, settings.timezone
     features = ", ".join([SpectralFeatures().key, PatternFeatures().key, *sorted(settings.trends)])
-    return layout.settings_key(features, methods, *chosen)
+    return layout.settings_key(features, methods, *chosen, settings.interval)
 
 
 def check_space(results: ResultsFolder, jobs: list[Job]) -> None:

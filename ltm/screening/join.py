@@ -118,15 +118,15 @@ def _score_again(
     before = read_json(folder / layout.COMPLETE)
     (folder / layout.COMPLETE).unlink()  # until it is back, the next run screens this file again
     (stored.folder / layout.FIGURES).unlink(missing_ok=True)
-    pooled, by_channel = Array.open(folder / layout.POOLED), Array.open(folder / layout.BY_CHANNEL)
+    pooled = Array.open(folder / layout.POOLED)
     remarks = Remarks(background=before.get("background"))
     for chunk in pooled.stored_chunks:
         start, stop = (first_s + edge for edge in pooled.chunk_range(chunk))
         parts = [stretch(index) for index in range(start // size, (stop - 1) // size + 1)]
         inside = slice(start % size, start % size + stop - start)
-        pooled.write(chunk, np.concatenate([part.pooled for part in parts])[inside])
-        if channels := [part.by_channel for part in parts if part.by_channel is not None]:
-            by_channel.write(chunk, np.concatenate(channels)[inside])
+        arrays = [part.arrays(len(stored.record.channels)) for part in parts]
+        for name in arrays[0]:
+            Array.open(folder / name).write(chunk, np.concatenate([each[name] for each in arrays])[inside])
         remarks = sum((Remarks.of(part, first_s) for part in parts), remarks)
     remarks = replace(remarks, possible=spans.intersect(remarks.possible, stored.record.recorded))
     record = stored.with_rule(detector.name, stored.record.detections[detector.name].rule, remarks.possible)

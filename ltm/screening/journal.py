@@ -18,12 +18,12 @@ from ltm.store.results import ResultsFolder
 log = logging.getLogger("ltm")
 
 
-@contextlib.contextmanager
-def journal(results: ResultsFolder, inputs: Sequence[Path], settings: Settings) -> Iterator[None]:
+def note_run(results: ResultsFolder, inputs: Sequence[Path], settings: Settings) -> tuple[Path, dict[str, object]]:
+    """The run's folder, and the facts that were written there."""
     started = datetime.now().astimezone()
     folder = results.path / layout.RUNS / started.strftime("%Y-%m-%dT%H-%M-%S.%f")
     folder.mkdir(parents=True)
-    facts = {
+    facts: dict[str, object] = {
         "started": started.isoformat(timespec="seconds"),
         "inputs": [str(path.absolute()) for path in inputs],
         "settings": asdict(replace(settings, channel_map=dict(settings.channel_map))),
@@ -31,6 +31,12 @@ def journal(results: ResultsFolder, inputs: Sequence[Path], settings: Settings) 
         "outcome": "unfinished",
     }
     write_json(folder / layout.RUN_FACTS, facts)
+    return folder, facts
+
+
+@contextlib.contextmanager
+def journal(results: ResultsFolder, inputs: Sequence[Path], settings: Settings) -> Iterator[None]:
+    folder, facts = note_run(results, inputs, settings)
     handler = _QuietFileHandler(folder / layout.RUN_LOG, encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     level = log.level

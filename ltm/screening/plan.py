@@ -5,24 +5,29 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ltm import spans
 from ltm.detectors.detector import Detector
-from ltm.errors import InputError, LtmError, NotScreenable
+from ltm.errors import InputError, LtmError, NotScreenable, UsageError
 from ltm.features.extractor import Extractor, Features
 from ltm.features.heart import HeartRate, ecg_leads
 from ltm.features.patterns import PatternFeatures
 from ltm.features.spectral import SpectralFeatures
 from ltm.io.formats import open_file
+from ltm.moments import interval_spans
 from ltm.recording import Source
 from ltm.screening.job import Job
 from ltm.settings import is_plain_name
 from ltm.signals.eeg import Eeg
 from ltm.signals.idle import montage_for
+from ltm.spans import Span
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.files import clear, read_completion, read_json
+from ltm.store.results import Record
 from ltm.store.signals import SignalStore
 from ltm.store.windows import create_windows
 
@@ -35,6 +40,7 @@ class Plan:
     write_store: bool = False
     eeg: Eeg | None = None
     reason: str = ""  # why there is no `eeg`
+    wanted: list[Span] | None = None  # the time within the user's interval, if there is one
     detectors: list[Detector] = field(default_factory=list)
     declined: dict[str, str] = field(default_factory=dict)  # detector and reason
     keys: dict[str, str] = field(default_factory=dict)  # of every folder that the record will rest on
@@ -43,6 +49,13 @@ class Plan:
     @property
     def features(self) -> Features:
         return Features(self.job.folder / layout.FEATURES)
+
+    @property
+    def timing(self) -> dict[str, Any]:
+        """The fields of its record that give the clock."""
+        info = self.source.info
+        zone = self.job.settings.timezone or info.utc_offset
+        return {"start": info.start, "date_is_placeholder": info.date_is_placeholder, "timezone": zone}
 
 
 def plan_recording(job: Job) -> Plan:
@@ -53,7 +66,9 @@ def plan_recording(job: Job) -> Plan:
         samples = read_json(job.folder / layout.SAMPLES)
         plan.fingerprint = samples["fingerprint"] if samples["key"] == job.samples_key else None
     try:
-        _plan_detectors(plan)
+        eeg = _choose_eeg(plan)
+        plan.wanted = _within_interval(plan)
+        plan_detectors(plan, eeg)
     except NotScreenable as error:
         plan.reason = str(error)
     if job.settings.heart_rate and ecg_leads(plan.source.info):
@@ -76,8 +91,8 @@ def _plan_store(job: Job) -> Plan:
     return Plan(job, source, write_store=True, keys=keys)
 
 
-def _plan_detectors(plan: Plan) -> None:
-    info, job, spectral = plan.source.info, plan.job, SpectralFeatures()
+def _choose_eeg(plan: Plan) -> Eeg:
+    info, job = plan.source.info, plan.job
     if not info.signals:
         raise NotScreenable("it holds annotations only, and no signal" if info.annotations else "it holds no signal")
     if not info.segments:
@@ -85,8 +100,25 @@ def _plan_detectors(plan: Plan) -> None:
     montage = montage_for(plan.source, job.settings.channels, job.settings.channel_map)
     if max(segment.duration_s for segment in info.segments) < 2:
         raise NotScreenable("it is shorter than one window of 2 s" + (" between its gaps" if info.gaps else ""))
-    eeg = plan.eeg = Eeg.of(plan.source, montage)
-    eeg_key = layout.eeg_key(job.samples_key, montage.key, eeg.microvolts)
+    return Eeg.of(plan.source, montage)
+
+
+def _within_interval(plan: Plan) -> list[Span] | None:
+    interval, info = plan.job.settings.interval, plan.source.info
+    if interval is None:
+        return None
+    try:
+        wanted = spans.intersect(interval_spans(interval, Record("", **plan.timing).clock, info.span_s), info.recorded)
+    except UsageError as error:
+        raise NotScreenable(str(error)) from None
+    if not wanted:
+        raise NotScreenable(f"none of it lies in the interval, {interval[0]} to {interval[1]}")
+    return wanted
+
+
+def plan_detectors(plan: Plan, eeg: Eeg) -> None:
+    job, spectral, plan.eeg = plan.job, SpectralFeatures(), eeg
+    eeg_key = layout.eeg_key(job.samples_key, eeg.montage.key, eeg.microvolts)
     needed: dict[str, Extractor] = {each.name: each for each in (spectral, PatternFeatures())}
     needed |= {each.name: each for each in _trends(job.settings.trends, eeg)}
     for detector in job.detectors:

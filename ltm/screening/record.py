@@ -8,6 +8,7 @@ from ltm.recording import NAMES_ASSUMED, SIMULATED
 from ltm.results import heart
 from ltm.screening.plan import Plan
 from ltm.screening.score import Scored
+from ltm.signals.montage import UNUSED
 from ltm.store import layout
 from ltm.store.files import clear
 from ltm.store.results import Record
@@ -27,14 +28,12 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
         key=job.key,
         parts=[part for part in plan.keys if part not in unscored],
         fingerprint=fingerprint,
-        start=info.start,
-        date_is_placeholder=info.date_is_placeholder,
-        timezone=job.settings.timezone or info.utc_offset,
         recorded=info.recorded,
         channels=plan.eeg.montage.names if plan.eeg else [],
         unusable_s=scored.coverage.unusable_s if scored.coverage else {},
         detections=scored.detections,
         patterns=scored.patterns,
+        **plan.timing,
     )
     record = with_remarks(record, plan, scored)
     clear(job.folder / layout.HEART)
@@ -60,6 +59,7 @@ def with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
     conditions = {
         "simulated": any(annotation.text == SIMULATED for annotation in plan.source.info.annotations[:1]),
         "short": 0 < analysed_s < SHORT_S,
+        "interval": plan.wanted is not None and plan.wanted != record.recorded,
         "partly_analysed": 0 < analysed_s < _PARTLY_ANALYSED * record.span_s - 1,
         "channels_unusable": (coverage and coverage.dead_channels) or (eeg and eeg.montage.idle),
         "names_assumed": any(note.startswith(NAMES_ASSUMED) for note in record.notes),
@@ -71,6 +71,8 @@ def with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
         "other_patient": set(plan.job.foreign_detectors) & set(record.detections),
         "changed_while_read": plan.job.source_changed(),
     }
+    if conditions["interval"] and settings.interval:
+        notes.append(f"only {settings.interval[0]} to {settings.interval[1]} was analysed, as asked")
     if coverage and coverage.dead_channels:
         notes.append(f"mostly unusable: {', '.join(coverage.dead_channels)}")
     if eeg and eeg.montage.idle:
@@ -83,7 +85,7 @@ def with_remarks(record: Record, plan: Plan, scored: Scored) -> Record:
     ):
         notes.append(f"not taken for EEG: {', '.join(strays)}")
     if eeg and eeg.montage.unused:
-        notes.append(f"EEG signals outside the montage, not analysed: {', '.join(eeg.montage.unused)}")
+        notes.append(UNUSED + ", ".join(eeg.montage.unused))
     notes += [f"{name} did not run: {why}" for name, why in scored.declined.items() if why != reason]
     warnings = list(dict.fromkeys(record.warnings + [code for code, holds in conditions.items() if holds]))
     return replace(record, status="skipped" if reason else "screened", reason=reason, warnings=warnings, notes=notes)

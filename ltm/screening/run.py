@@ -162,17 +162,17 @@ def _extract_and_score(run: Run, jobs: list[Job], show_progress: bool) -> None:
 def _screen_file(job: Job, tasks: Tasks) -> Record:
     """Samples are only ever touched inside tasks."""
     begun = tasks.run(_plan_or_screen, job)
-    return begun if isinstance(begun, Record) else _carry_out(begun, tasks)
+    return begun if isinstance(begun, Record) else carry_out(begun, tasks)
 
 
 def _plan_or_screen(job: Job) -> Plan | Record:
     plan = plan_recording(job)
     info = plan.source.info
     is_small = sum(info.sample_count(signal.rate_hz) for signal in info.signals) <= _SMALL_VALUES and info.span_s < 7200
-    return _carry_out(plan, Tasks()) if is_small else plan
+    return carry_out(plan, Tasks()) if is_small else plan
 
 
-def _carry_out(plan: Plan, tasks: Tasks) -> Record:
+def carry_out(plan: Plan, tasks: Tasks) -> Record:
     fingerprint = extract(plan, tasks)
     scored = score(plan, tasks)
     return tasks.run(write_record, plan, fingerprint, scored)

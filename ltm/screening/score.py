@@ -42,8 +42,11 @@ class Scoring:
     eeg: Eeg
     features: Features
     background: Any
-    pooled: Array
-    by_channel: Array
+    arrays: dict[str, Array]
+
+    @property
+    def pooled(self) -> Array:
+        return self.arrays[layout.POOLED]
 
     @property
     def shared_background(self) -> list | None:
@@ -54,9 +57,9 @@ class Scoring:
     def score(self, chunk: int) -> Remarks:
         first, last = self.pooled.chunk_range(chunk)
         scores = self.detector.score(self.eeg, self.features, self.background, first, last)
-        self.pooled.write(chunk, scores.pooled)
-        unknown = np.full((last - first, len(self.eeg.lanes)), np.nan, np.float32)
-        self.by_channel.write(chunk, unknown if scores.by_channel is None else scores.by_channel)
+        values = scores.arrays(len(self.eeg.lanes))
+        for name, array in self.arrays.items():
+            array.write(chunk, values[name])
         return Remarks.of(scores)
 
 
@@ -96,10 +99,12 @@ def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:
         layout.POOLED: window_layout(grid, {}, "float32"),
         layout.BY_CHANNEL: window_layout(grid, {"channel": eeg.montage.names}, resolution=2**-6),
     }
+    if detector.classes:
+        layouts[layout.BY_CLASS] = window_layout(grid, {"class": detector.classes}, "float32")
     chunk = min(grid.count, layouts[layout.POOLED].chunk * detector.stretch_s // BLOCK_S, 2**16)
     layouts = {name: replace(each, chunk=chunk) for name, each in layouts.items()}
     arrays = create_windows(plan.job.folder / part, eeg.montage.names, layouts, eeg.info.gaps)
-    return Scoring(detector, eeg, plan.features, background, *arrays.values())
+    return Scoring(detector, eeg, plan.features, background, arrays)
 
 
 def _score_stretch(scorings: dict[str, Scoring], stretch: tuple[str, int]) -> Remarks:
@@ -107,7 +112,7 @@ def _score_stretch(scorings: dict[str, Scoring], stretch: tuple[str, int]) -> Re
 
 
 def _coverage(plan: Plan, unusable: int) -> Coverage | None:
-    return Coverage.of(plan.eeg, plan.features, unusable) if plan.eeg else None
+    return Coverage.of(plan.eeg, plan.features, unusable, plan.wanted) if plan.eeg else None
 
 
 def _detect(plan: Plan, item: tuple[Detector, Coverage, Remarks | None]) -> tuple[Detection, list[str]]:

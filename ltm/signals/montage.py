@@ -19,6 +19,7 @@ CHAINS = (
 )
 LONGITUDINAL = tuple((chain[i], chain[i + 1]) for chain in CHAINS for i in range(len(chain) - 1))
 TEN_TWENTY = frozenset(name for chain in CHAINS for name in chain)
+UNUSED = "EEG signals outside the montage, not analysed: "  # begins that note
 
 Terms = tuple[tuple[int, int], ...]  # one or two of (signal index, sign)
 

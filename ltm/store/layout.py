@@ -48,7 +48,7 @@ UNPACKED = "unpacked"  # a packed source, while it is screened
 FEATURES, SCORES = "features", "scores"
 SPECTRAL = "bank"  # the group of the spectral features
 PATTERNS = "patterns"
-POOLED, BY_CHANNEL = "score", "by_channel"  # the arrays of a group of scores
+POOLED, BY_CHANNEL, BY_CLASS = "score", "by_channel", "by_class"  # the arrays of a group of scores
 HEART, HEART_TABLE = "heart", "heart_rate.csv"
 
 COMPLETE = "complete.json"  # in any folder whose work is done
@@ -114,9 +114,11 @@ def settings_key(
     keep_signals: bool,
     heart_rate: bool,
     timezone: str | None,
+    interval: Sequence[str] | None,
 ) -> str:
     methods = [(detector, _rule_terms(rule)) for detector, rule in detectors]
-    return digest(features, methods, channels, dict(channel_map), keep_signals, heart_rate, timezone)
+    chosen = channels, dict(channel_map), keep_signals, heart_rate, timezone
+    return digest(features, methods, *chosen, *interval or ())
 
 
 def record_key(samples: str, settings: str, foreign_detectors: Sequence[str]) -> str:

@@ -92,6 +92,7 @@ class Sample:
     fold: np.ndarray
     weight: np.ndarray  # how many labelled windows each row stands for
     person: np.ndarray
+    seizure: np.ndarray  # a number of its own for each seizure, in its ictal rows
 
     def take(self, which: np.ndarray) -> "Sample":
         return Sample(*(values[which] for values in vars(self).values()))
@@ -110,8 +111,12 @@ def draw_sample(method: Method, folds: Sequence[Fold], most_ictal: int, most_bac
     chances, rng = np.minimum(1, most / np.maximum(counts, 1)), np.random.default_rng(0)
     rows, kinds, places = [np.empty((0, method.width), np.float32)], [np.empty(0, int)], [np.empty(0, int)]
     people, persons = sorted({example.patient for _, example in examples}), [np.empty(0, int)]
+    seizures, seizures_before = [np.empty(0, int)], 0
     for place, example in examples:
-        (_, first, last), labels = example.windows(method), _kinds(method, example)
+        (grid, first, last), labels = example.windows(method), _kinds(method, example)
+        onsets_s, ends_s = [onset_s for onset_s, _ in example.seizures], grid.starts(first, last) + grid.window_s
+        numbers = seizures_before + np.searchsorted(onsets_s, ends_s)
+        seizures_before += len(onsets_s)
         for at in range(first, last, ROWS_AT_ONCE):
             part = labels[at - first : at - first + ROWS_AT_ONCE]
             chosen = rng.random(len(part)) < chances[part]
@@ -120,11 +125,12 @@ def draw_sample(method: Method, folds: Sequence[Fold], most_ictal: int, most_bac
                 chosen &= is_scorable(values)
                 rows.append(values[chosen])
                 kinds.append(part[chosen])
+                seizures.append(numbers[at - first :][: len(part)][chosen])
                 places.append(np.full(chosen.sum(), place))
                 persons.append(np.full(chosen.sum(), people.index(example.patient)))
     kind = np.concatenate(kinds)
     known = kind == _ICTAL, kind == _REJECTED, np.concatenate(places)
-    return Sample(np.concatenate(rows), *known, 1 / chances[kind], np.concatenate(persons))
+    return Sample(np.concatenate(rows), *known, 1 / chances[kind], np.concatenate(persons), np.concatenate(seizures))
 
 
 def _kinds(method: Method, example: Example) -> np.ndarray:

@@ -1,22 +1,33 @@
 """Fit a method's classifier with scikit-learn, and keep only its arrays."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ltm.detectors.fitted.classifiers import NEIGHBOURS, Classifier, Forest, Neighbours, SupportVectors
-from ltm.detectors.fitted.methods import Hybrid, Knn, Method
+from ltm.detectors.fitted.classifiers import (
+    FURTHEST,
+    NEIGHBOURS,
+    Classifier,
+    Forest,
+    Machines,
+    Neighbours,
+    SupportVectors,
+)
+from ltm.detectors.fitted.methods import Hybrid, Knn, Meier, Method
 from ltm.detectors.fitted.model import Model
 from ltm.errors import LtmError
 from ltm.extras import optional
 from ltm.training.examples import Fold, Sample, draw_sample
 
-NEEDS = {"hybrid": ("sklearn", "imblearn"), "knn": (), "filterbank": ("sklearn",)}
+NEEDS = {"hybrid": ("sklearn", "imblearn"), "meier": ("sklearn",), "knn": (), "filterbank": ("sklearn",)}
 FOREST_OPTIONS = {"min_samples_leaf": 3, "max_samples": 0.5, "random_state": 0}
 
-_MOST_WINDOWS = {"hybrid": (5000, 40_000), "knn": (3000, 9000), "filterbank": (1500, 3500)}  # ictal, background
+# Ictal, and background.
+_MOST_WINDOWS = {"hybrid": (5000, 40_000), "meier": (5000, 40_000), "knn": (3000, 9000), "filterbank": (1500, 3500)}
+_LEAST_OF_A_CLASS = 5  # seizures
 _TREES, _TUNING_TREES, _TUNING_FOLDS = 100, 30, 3
 _MOST_DRAWN, _MOST_LEAVES = 10_000, 250  # a model then stays under 2 MB
 _SMOTE_SHARE, _BACKGROUND_PER_ICTAL = 0.05, 4
@@ -36,6 +47,14 @@ def fit_model(method: Method, folds: Sequence[Fold], workers: int = 1) -> Model:
         forest, importance = fit_forest(drawn(sample), _TREES, workers, leaves)
         threshold = _tuned_threshold(sample, lambda part: fit_forest(drawn(part), _TUNING_TREES, workers, leaves)[0])
         return Model(method, forest, threshold, patients, {"importance": _importance(method, importance)})
+    if isinstance(method, Meier):
+        counts = Counter(_classes(sample).values())
+        classes = tuple(
+            name for name, count in counts.most_common() if count >= min(_LEAST_OF_A_CLASS, max(counts.values()))
+        )
+        threshold = _tuned_threshold(sample, lambda part: fit_machines(part, classes))
+        about = {"seizures_by_class": dict(counts.most_common())}
+        return Model(Meier(classes), fit_machines(sample, classes), threshold, patients, about)
     if isinstance(method, Knn):
         # The ECG must speak for both classes, or its mere presence would tell them apart.
         with_ecg = ~np.isnan(sample.rows[:, -1])
@@ -75,12 +94,12 @@ def forest_arrays(fitted: Any, columns: np.ndarray) -> list[np.ndarray]:
     return [roots, feature, split, left, right, value[:, 0, 1].astype(np.float32)]
 
 
-def by_person(sample: Sample) -> Sample:
+def by_person(sample: Sample, most: int = _MOST_DRAWN) -> Sample:
     """Drawn anew, a quarter of it seizure. A person's say in each class grows only as the root of their windows."""
     rng, drawn = np.random.default_rng(0), [np.flatnonzero(sample.rejected)]
     for members, share in ((np.flatnonzero(sample.ictal), 0.25), (np.flatnonzero(~sample.ictal), 0.75)):
         chances = np.bincount(sample.person[members])[sample.person[members]] ** -0.5
-        count = round(share * min(_MOST_DRAWN, 4 * len(sample.rows)))
+        count = round(share * min(most, 4 * len(sample.rows)))
         drawn.append(rng.choice(members, count, p=chances / chances.sum()))
     return sample.take(np.concatenate(drawn))
 
@@ -113,6 +132,30 @@ def fit_support_vectors(sample: Sample) -> SupportVectors:
     machine.fit((sample.rows - centre) / spread, sample.ictal)
     arrays = machine.support_vectors_, machine.dual_coef_[0], machine.intercept_, [gamma]
     return SupportVectors(centre, spread, *(np.asarray(each, np.float32) for each in arrays))
+
+
+def fit_machines(sample: Sample, classes: Sequence[str]) -> Machines:
+    """Each tells its own class from the same background. One whose class is not in the sample never fires."""
+    named, sample = _classes(sample), by_person(sample, 6000)
+    centre, spread = _scaling(sample.rows)
+    rows, gamma = np.clip((sample.rows - centre) / spread, -FURTHEST, FURTHEST), 0.3 / sample.rows.shape[1]
+    weights, intercepts = np.zeros((len(rows), len(classes))), np.full(len(classes), -10.0)
+    for place, name in enumerate(classes):
+        own = sample.ictal & np.isin(sample.seizure, [number for number in named if named[number] == name])
+        if own.any():
+            used = np.flatnonzero(own | ~sample.ictal)
+            machine = optional("sklearn.svm").SVC(gamma=gamma).fit(rows[used], own[used])
+            weights[used[machine.support_], place], intercepts[place] = machine.dual_coef_[0], machine.intercept_[0]
+    arrays = rows[weights.any(axis=1)], weights[weights.any(axis=1)], intercepts, [gamma]
+    return Machines(centre, spread, *(np.asarray(each, np.float32) for each in arrays))
+
+
+def _classes(sample: Sample) -> dict[int, str]:
+    """By the number of each seizure."""
+    rows, numbers = sample.rows[sample.ictal], sample.seizure[sample.ictal]
+    return {
+        number: Meier.class_of(np.median(rows[numbers == number], axis=0)) for number in np.unique(numbers).tolist()
+    }
 
 
 def best_threshold(scores: np.ndarray, ictal: np.ndarray, weight: np.ndarray) -> float:

@@ -25,7 +25,7 @@ def patient_specific_method(detector: str, recordings: Sequence[Labelled], publi
     if not eeg:
         raise UsageError(f"knn chooses its order from {_STRETCH_S} s of unbroken seizure-free EEG, and there is none")
     ecg = _background_stretches(usable, lambda each: ecg_leads(each.eeg.info)[:1])
-    return Knn(channels, best_order(eeg), best_order(ecg) if ecg else 0, published)
+    return Knn(channels, best_order(eeg), best_order(ecg) if ecg else 0, published, finer=not published)
 
 
 def common_channels(recordings: Sequence[Labelled]) -> tuple[str, ...]:

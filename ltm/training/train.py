@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ltm import spans
 from ltm._version import __version__
-from ltm.detectors.fitted.methods import Hybrid, Method, check_suits
+from ltm.detectors.fitted.methods import Hybrid, Meier, Method, check_suits
 from ltm.detectors.fitted.model import Model
 from ltm.errors import NotScreenable, UsageError
 from ltm.extras import require
@@ -60,7 +60,8 @@ def train(
     require(*NEEDS[detector], *(hybrid.needs if detector == "hybrid" else ()))
     recordings, left_out = find_labelled(inputs, labels, settings or Settings())
     _check_labels(recordings)
-    method = hybrid if detector == "hybrid" else patient_specific_method(detector, recordings, hybrid.published)
+    general: dict[str, Method] = {"hybrid": hybrid, "meier": Meier()}
+    method = general.get(detector) or patient_specific_method(detector, recordings, hybrid.published)
     with tempfile.TemporaryDirectory(prefix="ltm-train-") as workspace:
         examples = measure(method, recordings, Path(workspace), left_out.append, workers, show_progress)
         _check_labels(examples)
@@ -152,11 +153,13 @@ def _check_labels(recordings: Sequence[Labelled] | Sequence[Example]) -> None:
 
 def _warn_of_clips(method: Method, examples: Sequence[Example]) -> None:
     clips = [each for each in examples if spans.total(each.seizures) > 0.75 * each.eeg.info.duration_s]
-    if clips and isinstance(method, Hybrid) and not method.published:
+    if clips and not method.patient_specific and not getattr(method, "published", False):
         log.warning(
-            "%d files are nearly all seizure, so hybrid finds no background in them to measure it against; "
-            "use longer recordings, or --published",
+            "%d files are nearly all seizure, so %s finds no background in them to measure it against; "
+            "use longer recordings%s",
             len(clips),
+            method.name,
+            ", or --published" * isinstance(method, Hybrid),
         )
 
 

@@ -113,6 +113,7 @@ def agreement(comparison: Comparison) -> str:
 
 def why_raised(event: Event) -> str:
     parts = {
+        f"class {event.seizure_class}": event.seizure_class,
         f"{'onset' if event.kind == SEIZURE else 'largest'} in {', '.join(event.channels)}": event.channels,
         "both sides" if event.side == "both" else event.side: event.side,
         f"{event.frequency_hz} Hz": event.frequency_hz,

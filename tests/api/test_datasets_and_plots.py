@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from browser import chromium
+from support import ELECTRODES, simulated_eeg, write_edf
 
 import ltm
 
@@ -62,6 +63,14 @@ def test_an_index_is_over_its_q_where_the_stored_score_is_over_its_threshold(sim
             np.testing.assert_allclose(np.mean([each["part"] for each in parts], 0), statistic["statistic"], atol=0.01)
     with pytest.raises(ltm.UsageError, match="within the recording"):
         ltm.plots.index(results, start_s=1e6)
+
+
+@pytest.mark.parametrize("labels", [["EEG"], [*ELECTRODES[:-1], "A1"]])
+def test_an_index_is_shown_whatever_the_montage_leaves_out(tmp_path, labels):
+    path = write_edf(tmp_path / "a.edf", simulated_eeg(60)[: len(labels)], labels=labels)
+    results = ltm.screen(path, tmp_path / "results")
+    assert "as_recorded" in results.recordings()["warning"][0] or "A1" in results.recordings()["notes"][0]
+    assert len(ltm.plots.index(results)) == 3
 
 
 def test_plots_of_a_dataset_equal_those_of_its_results(simulated, results):

@@ -41,9 +41,8 @@ def sample():
     rng = np.random.default_rng(0)
     ictal = rng.random(600) < 0.3
     rows = (rng.normal(size=(600, 8)) + ictal[:, None]) * np.arange(1, 9) + 50
-    return Sample(
-        rows.astype(np.float32), ictal, np.zeros(600, bool), np.zeros(600, int), np.ones(600), np.zeros(600, int)
-    )
+    zeros = np.zeros(600, int)
+    return Sample(rows.astype(np.float32), ictal, zeros > 0, zeros, np.ones(600), zeros, np.arange(600) // 30)
 
 
 @pytest.mark.parametrize("rate", [100, 173.6, 256, 5000])

@@ -9,10 +9,11 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from reader import Reader
 from support import ELECTRODES, run, screened, simulated_eeg, spans_of, unavailable, write_edf, write_with_gaps
 
 from ltm import Settings, extras, open_results, screen, spans
-from ltm.detectors.fitted.model import SHIPPED_HYBRID, load_model, save_model
+from ltm.detectors.fitted.model import SHIPPED, load_model, save_model
 from ltm.errors import UsageError
 from ltm.results.recording import StoredRecording
 from ltm.simulation.recording import Episode, simulate
@@ -24,7 +25,7 @@ from ltm.training.fitting import fit_model
 from ltm.training.labelled import find_labelled
 from ltm.training.train import measure
 
-DETECTORS = ("hybrid", "knn", "filterbank")
+DETECTORS = ("hybrid", "meier", "knn", "filterbank")
 SEIZURES = [Episode("focal", onset_s, 30, "T7") for onset_s in (60, 200, 340)]
 LATER = [Episode("focal", 100, 40, "T7")]
 
@@ -160,11 +161,31 @@ def test_hybrid_does_without_a_few_channels(folder, tmp_path):
     assert absent.to_numpy().tolist() == ["P8-O2", "P4-O2", "Fz-Cz", "Cz-Pz"]
 
 
-def test_hybrid_needs_no_model_of_ones_own_and_the_shipped_one_is_small_and_credits_its_data(folder, tmp_path):
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_model_finds_a_seizure_and_is_small_and_credits_its_data(tmp_path, name):
     path = simulate(tmp_path / "a.edf", 320, [Episode("generalised", 100, 40)], seed=2)
-    assert_finds(screened(path, tmp_path / "results", "--detector", "hybrid")[1], "hybrid")
-    assert SHIPPED_HYBRID.stat().st_size <= 2 * 10**6
-    assert any("CHB-MIT" in each for each in load_model(SHIPPED_HYBRID).about["data"])
+    assert_finds(screened(path, tmp_path / "results", "--detector", name)[1], name)
+    assert SHIPPED[name].stat().st_size <= 2 * 10**6
+    assert any("CHB-MIT" in each for each in load_model(SHIPPED[name]).about["data"])
+
+
+def test_meier_has_a_machine_for_each_class_with_enough_seizures_and_names_it_in_any_montage(tmp_path, capsys):
+    def write(path, rhythms_hz, channels):
+        eeg = simulated_eeg(90 * len(rhythms_hz) + 60, seed=channels)[:channels]
+        wave, field = np.arange(20 * 256) / 256 * 2 * np.pi, np.random.default_rng(0).normal(size=(channels, 1))
+        onsets_s = [60 + 90 * place for place in range(len(rhythms_hz))]
+        for onset_s, hz in zip(onsets_s, rhythms_hz, strict=True):
+            eeg[:, onset_s * 256 :][:, : len(wave)] += 60 * field * np.sin(hz * wave)
+        rows = "".join(f"{onset_s}\t20\tsz\n" for onset_s in onsets_s)
+        write_edf(path, eeg).with_name("a_events.tsv").write_text("onset\tduration\teventType\n" + rows)
+        return path
+
+    fitted = write(tmp_path / "fit/a.edf", [2.8, 6, 11] * 2 + [3, 11.5] * 3, 8)
+    assert run("train", fitted, "--detector", "meier", "-o", tmp_path / "model") == 0
+    assert "delta 5, alpha 5, theta 2 (too few)" in capsys.readouterr().out
+    _, events = screened(write(tmp_path / "new/a.edf", [11, 3], 12), tmp_path / "out", "--model", tmp_path / "model")
+    assert [each["seizure_class"] for each in events if each["detector"] == "meier"] == ["alpha", "delta"]
+    assert {each["seizure_class"] for each in events if each["detector"] != "meier"} <= {""}
 
 
 def test_missing_channels_are_named_in_screening_and_in_training(folder, tmp_path, capsys):
@@ -305,3 +326,23 @@ def test_screening_without_hybrid_imports_none_of_the_extra(folder, tmp_path):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "ltm.detectors.fitted.detector" in loaded
     assert not {"sklearn", "imblearn", "gudhi", "mne", "scipy.signal"} & set(loaded)
+
+
+def test_a_reader_tries_a_model_that_lies_in_the_results_folder(folder, tmp_path):
+    screened(folder / "later", tmp_path, "--detector", "covariance")
+    shutil.copy(folder / "filterbank", tmp_path / "ann.model")
+    reader = Reader(tmp_path)
+    assert "unknown detector" in reader.do("try", {"detector": str(folder / "knn")})
+    reader.do("try", {"detector": "morphology", "baseline_start": "900", "baseline_stop": "999"})
+    reader.settle()
+    assert "too little usable EEG" in reader.text("cautions")
+    reader.do("try", {"detector": "ann.model"})
+    reader.settle()
+    (item,) = reader.review.items
+    assert (reader.review.detector, item.span) == ("filterbank (trial)", pytest.approx((100, 140), abs=6))
+    reader.do("rule", "threshold", "0.6")
+    assert "cannot be applied" in reader.do("apply_anyway")
+    reader.do("drag_baseline")
+    reader.do("drag", 0.1, 0.6)
+    start_s, stop_s = (float(reader.answer["values"][f"baseline_{edge}"]) for edge in ("start", "stop"))
+    assert (reader.answer["dialog"], stop_s - start_s) == ("detect", pytest.approx(5, abs=0.1))

@@ -138,9 +138,38 @@ def test_a_real_upload_is_screened_by_hybrid_with_no_model_and_shows_its_persist
             reader.press("y")
             expect(reader.block("index")).to_contain_text(statistic)
             expect(page.locator("[data-plot=index-2] canvas").first).to_be_visible()
-            page.wait_for_timeout(3000)
         reader.press("y")
         expect(page.locator("[data-plot=eeg]")).to_be_visible()
+
+
+def test_a_reader_drags_a_baseline_and_tries_other_settings_which_change_no_table(
+    browser, results, screening, tmp_path
+):
+    saved = (results / "events.csv").read_bytes()
+    with Server(results) as server, tab(browser, server.url) as reader:
+        page = reader.page
+        open_night(reader)
+        origin_s = page.evaluate("Bokeh.documents[0].get_model_by_name('timeline')?.x_range.start ?? 9 * 3600")
+        reader.press("b")
+        page.locator("[name=detector]").select_option("morphology")
+        page.locator("[name=window]").fill("4")
+        page.get_by_role("button", name="Drag across the baseline").click()
+        expect(reader.block("cautions")).to_contain_text("Drag across a stretch")
+        reader.drag(origin_s + 260, origin_s + 460, "timeline")
+        expect(page.locator("[name=baseline_stop]")).to_be_visible()
+        baseline = [page.locator(f"[name=baseline_{edge}]").input_value() for edge in ("start", "stop")]
+        assert list(map(float, baseline)) == pytest.approx([260, 460], abs=5)
+        reader.press("Enter")
+        expect(reader.block("cautions")).to_contain_text("screen with --detector=morphology --window=4.0 --baseline")
+        options = "--detector", "morphology", "--window", 4, "--baseline", *baseline
+        expected = screened(screening / "archive/ann/night.edf", tmp_path / "direct", *options)[1]
+        lengths = reader.block("queue").locator("li > span:nth-child(3)").all_inner_texts()
+        assert lengths == [f"{float(each['duration_s']):.0f} s" for each in expected] != []
+        assert (results / "events.csv").read_bytes() == saved
+        reader.press("c")
+        expect(reader.block("notices")).to_contain_text("confirmed")
+        reader.press("y", "y")
+        expect(reader.block("index")).to_contain_text("M of")
 
 
 def test_an_upload_is_reviewed_and_stays_only_if_it_is_kept(browser, results, screening, tmp_path):

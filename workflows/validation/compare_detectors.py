@@ -11,13 +11,13 @@ import argparse
 from pathlib import Path
 
 from comparison.common import Study
+from comparison.general import general
 from comparison.heart import heart
-from comparison.hybrid import hybrid
 from comparison.memory import memory
 from comparison.specific import clips
 from comparison.table import cost, table
 
-PARTS = {part.__name__: part for part in (heart, memory, clips, hybrid, table, cost)}
+PARTS = {part.__name__: part for part in (heart, memory, clips, general, table, cost)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

@@ -1,1 +1,1 @@
-"""The detectors that need a model from `ltm train`: hybrid, knn and filterbank."""
+"""The detectors that need a model from `ltm train`: hybrid, meier, knn and filterbank."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 NEIGHBOURS = 6
+FURTHEST = 2.5  # standard deviations
 
 _PAIRS_AT_ONCE = 2**21
 
@@ -14,6 +15,11 @@ _PAIRS_AT_ONCE = 2**21
 class Scaled:
     centre: np.ndarray
     spread: np.ndarray
+
+    @property
+    def class_count(self) -> int:
+        """How many classes of seizure it tells apart."""
+        return 0
 
     def standardised(self, rows: np.ndarray) -> np.ndarray:
         return ((rows - self.centre) / self.spread).astype(np.float32)
@@ -91,20 +97,41 @@ class SupportVectors(Scaled):
     gamma: np.ndarray
 
     def score(self, rows: np.ndarray) -> np.ndarray:
-        parts = _squared_distances(self.standardised(rows), self.points)
-        decision = np.concatenate([np.empty(0), *(np.exp(-self.gamma * part) @ self.weights for part in parts)])
-        return (1 + np.tanh(decision + self.intercept)) / 2
+        return self.by_class(rows).max(axis=1)
+
+    def by_class(self, rows: np.ndarray) -> np.ndarray:
+        parts, weights = (
+            _squared_distances(self.standardised(rows), self.points),
+            self.weights.reshape(-1, len(self.intercept)),
+        )
+        decisions = np.concatenate(
+            [np.empty((0, len(self.intercept))), *(np.exp(-self.gamma * part) @ weights for part in parts)]
+        )
+        return (1 + np.tanh(decisions + self.intercept)) / 2
 
     def is_sound(self, width: int) -> bool:
-        count = self.weights.size
+        count, machines = len(self.weights), self.class_count or 1
         return (
             super().is_sound(width)
             and _are_finite((count, width), self.points)
-            and _are_finite((count,), self.weights)
-            and _are_finite((1,), self.intercept, self.gamma)
+            and _are_finite((count, machines) if self.class_count else (count,), self.weights)
+            and _are_finite((machines,), self.intercept)
+            and _are_finite((1,), self.gamma)
             and count > 0
             and self.gamma[0] > 0
         )
+
+
+class Machines(SupportVectors):
+    """One for each class, over the same points: `weights` is point × class. The score is the highest of theirs."""
+
+    @property
+    def class_count(self) -> int:
+        return len(self.intercept)
+
+    def standardised(self, rows: np.ndarray) -> np.ndarray:
+        """A seizure that is larger than any it was fitted to would otherwise be far from all, and pass as nothing."""
+        return np.clip(super().standardised(rows), -FURTHEST, FURTHEST)
 
 
 Classifier = Forest | Neighbours | SupportVectors

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ltm.detectors.detector import Detector, Scores
+from ltm.detectors.fitted.classifiers import Machines
 from ltm.detectors.fitted.methods import Knn, check_suits, is_scorable
-from ltm.detectors.fitted.model import SHIPPED_HYBRID, Model, load_model
+from ltm.detectors.fitted.model import SHIPPED, Model, load_model
 from ltm.errors import UsageError
 from ltm.events import EventRule
 from ltm.extras import require
@@ -41,6 +42,10 @@ class Fitted(Detector):
         least_s = _MIN_DURATION_S if smoothing_s else 0.0
         return EventRule(self.alpha, smoothing_s, least_s, edges="steps", threshold=self.model.threshold)
 
+    @property
+    def classes(self) -> Sequence[str]:
+        return self.model.method.classes
+
     def is_for_another(self, patient: str) -> bool:
         return self.model.method.patient_specific and patient not in self.model.patients
 
@@ -54,6 +59,10 @@ class Fitted(Detector):
     def score(self, eeg: Eeg, features: Features, background: Any, first: int, last: int) -> Scores:
         rows = self.model.method.rows(eeg, features, background, first, last)
         pooled, scorable = np.full(last - first, np.nan, np.float32), is_scorable(rows)
+        if isinstance(self.model.classifier, Machines):
+            by_class = np.full((last - first, len(self.classes)), np.nan, np.float32)
+            by_class[scorable] = self.model.classifier.by_class(rows[scorable])
+            return Scores(by_class.max(axis=1), by_class=by_class)
         pooled[scorable] = self.model.classifier.score(rows[scorable])
         without_ecg = isinstance(self.model.method, Knn) and 2 * np.isnan(rows[scorable, -1]).sum() > scorable.sum()
         return Scores(pooled, warnings=frozenset(["no_ecg"] if without_ecg else []))
@@ -62,8 +71,8 @@ class Fitted(Detector):
 def fitted_detector(name: str, settings: Settings) -> Detector:
     named = {path: model_detector(path) for path in settings.models}
     paths = [path for path, detector in named.items() if detector == name]
-    if not paths and name == "hybrid":
-        paths = [str(SHIPPED_HYBRID)]
+    if not paths and name in SHIPPED:
+        paths = [str(SHIPPED[name])]
     if not paths:
         given = "".join(f"; {path} is for {detector}" for path, detector in named.items())
         raise UsageError(f"{name} needs a fitted model: give one from ltm train with --model{given}")

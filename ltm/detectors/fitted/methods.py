@@ -10,11 +10,12 @@ from itertools import compress
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ltm.detectors.fitted.classifiers import Forest, Neighbours, SupportVectors
+from ltm.detectors.fitted.classifiers import Forest, Machines, Neighbours, SupportVectors
 from ltm.detectors.usable import usable_windows
 from ltm.errors import NotScreenable, UsageError
-from ltm.features import filterbank, hybrid, remainder, topology
+from ltm.features import filterbank, hybrid, meier, remainder, topology
 from ltm.features.extractor import Features
+from ltm.kernels.network import MOST_RISE
 from ltm.kernels.order import quantiles
 from ltm.signals.eeg import Eeg
 from ltm.signals.quality import is_analysed
@@ -29,7 +30,8 @@ _ICTAL_BANDS = slice(1, 6)  # 2 to 18 Hz
 _MEASURES = hybrid.LEVELS + hybrid.SHAPES
 _REACH, _AROUND = 3, ((-1, 1), (-3, -1), (1, 3))  # epochs
 _LEAST_SPREAD = 0.05
-_KNN_REACH = 3  # intervals to either side
+_KNN_REACH, _MEIER_REACH = 3, 2  # windows to either side
+_SPIKY = 0.3  # the slope's kurtosis has risen by a third
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Hybrid:
     published: bool = False  # each channel's own levels, in place of the most active channels' against the background
     revision: int = 2  # 1 in the models of format version 1, which keep their own arithmetic
 
-    name, classifier, patient_specific = "hybrid", Forest, False
+    name, classifier, patient_specific, classes = "hybrid", Forest, False, ()
     channels = hybrid.CHANNELS
 
     def __post_init__(self) -> None:
@@ -87,10 +89,7 @@ class Hybrid:
 
     def background(self, eeg: Eeg, features: Features) -> np.ndarray:
         """Quartile × channel × measure. The lower one holds until three quarters is seizure."""
-        array = features["hybrid/values"]
-        chunks = range(0, array.chunk_count, math.ceil(array.chunk_count / _BACKGROUND_CHUNKS))
-        values = np.concatenate([_usable(self, eeg, features, *array.chunk_range(chunk)) for chunk in chunks])
-        return np.array(quantiles(values, 0.25, 0.5, 0.75))
+        return _quartiles(self, eeg, features)
 
     def rows(self, eeg: Eeg, features: Features, background: np.ndarray, first: int, last: int) -> np.ndarray:
         if self.published:
@@ -133,8 +132,9 @@ class Knn:
     eeg_order: int
     ecg_order: int = 0  # 0 leaves the ECG out
     published: bool = False  # each interval's own two moments, and no smoothing
+    finer: bool = False
 
-    name, classifier, patient_specific, needs = "knn", Neighbours, True, ()
+    name, classifier, patient_specific, needs, classes = "knn", Neighbours, True, (), ()
 
     def __post_init__(self) -> None:
         _check_channels(self.channels)
@@ -143,7 +143,7 @@ class Knn:
 
     @property
     def extractor(self) -> remainder.Remainder:
-        return remainder.Remainder(self.channels, self.eeg_order, self.ecg_order)
+        return remainder.Remainder(self.channels, self.eeg_order, self.ecg_order, self.finer)
 
     @property
     def smoothing_s(self) -> float:
@@ -151,7 +151,7 @@ class Knn:
 
     @property
     def width(self) -> int:
-        return 2 * len(self.channels) + 2
+        return len(self.extractor.moments) * len(self.channels) + 2
 
     def background(self, eeg: Eeg, features: Features) -> None:
         return None
@@ -164,10 +164,7 @@ class Knn:
         low, high = max(0, first - _KNN_REACH), min(features["knn/values"].layout.length, last + _KNN_REACH)
         moments = [_filled(_usable(self, eeg, features, low, high) ** 2), features["knn/ecg"].read(low, high) ** 2]
         squares = np.hstack([each.reshape(high - low, -1) for each in moments])
-        padding = (low - first + _KNN_REACH, last + _KNN_REACH - high), (0, 0)
-        around = sliding_window_view(np.pad(squares, padding, constant_values=np.nan), 2 * _KNN_REACH + 1, axis=0)
-        rows = np.log(np.nansum(around, axis=2) / np.maximum((~np.isnan(around)).sum(axis=2), 1) + 1e-12)
-        return np.where(np.isnan(around[..., _KNN_REACH]), np.nan, rows).astype(np.float32)
+        return np.log(_mean_around(squares, _KNN_REACH)[first - low : last - low] + 1e-12).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -175,6 +172,7 @@ class Filterbank:
     channels: tuple[str, ...]
 
     name, classifier, patient_specific, needs, smoothing_s = "filterbank", SupportVectors, True, (), 5.0
+    classes = ()
 
     def __post_init__(self) -> None:
         _check_channels(self.channels)
@@ -202,8 +200,46 @@ class Filterbank:
         return rows
 
 
-Method = Hybrid | Knn | Filterbank
-METHODS: dict[str, type[Method]] = {"hybrid": Hybrid, "knn": Knn, "filterbank": Filterbank}
+@dataclass(frozen=True)
+class Meier:
+    """It takes any montage, since every column is a mean over the usable channels."""
+
+    classes: tuple[str, ...] = ()  # those that its model has a machine for
+
+    name, classifier, patient_specific, needs, smoothing_s = "meier", Machines, False, (), 9.0
+    channels, extractor, width = (), meier.MeierFeatures(), 3 * len(meier.MEASURES)
+
+    def background(self, eeg: Eeg, features: Features) -> np.ndarray:
+        return _quartiles(self, eeg, features)
+
+    def rows(self, eeg: Eeg, features: Features, quartiles: np.ndarray, first: int, last: int) -> np.ndarray:
+        """Each measure's rise over the background, the same against the background's spread, and its own shape."""
+        low, high = max(0, first - _MEIER_REACH), min(features["meier/values"].layout.length, last + _MEIER_REACH)
+        values, (lower, middle, upper) = _usable(self, eeg, features, low, high), quartiles
+        is_level = np.arange(len(meier.MEASURES)) < len(meier.OCTAVES)
+        parts = [
+            np.clip(values - np.where(is_level, lower, middle), -MOST_RISE, MOST_RISE),
+            np.clip((values - middle) / (upper - lower + _LEAST_SPREAD), -6, 6),
+            values - is_level * values[..., 1:5].mean(axis=2, keepdims=True),  # against 2–32 Hz, so free of scale
+        ]
+        means = _filled(np.dstack(parts)).mean(axis=1)
+        return _mean_around(means, _MEIER_REACH)[first - low : last - low].astype(np.float32)
+
+    @staticmethod
+    def class_of(row: np.ndarray) -> str:
+        """Of a seizure, from the median of its rows."""
+        (rise, _, shape), octaves = row.reshape(3, -1), len(meier.OCTAVES)
+        if rise[1:5].max() < 0:
+            return "amplitude depression"
+        slow, *added = np.exp(2 * shape[:octaves]) * (1 - np.exp(-2 * rise[:octaves]))
+        dominant = int(np.argmax([max(slow / 2, added[0]), *added[1:4]]))  # the slowest band holds two octaves
+        if dominant >= 2 and rise[meier.MEASURES.index("spikiness")] > _SPIKY:
+            return "polyspikes"
+        return ("delta", "theta", "alpha", "beta")[dominant]
+
+
+Method = Hybrid | Meier | Knn | Filterbank
+METHODS: dict[str, type[Method]] = {"hybrid": Hybrid, "meier": Meier, "knn": Knn, "filterbank": Filterbank}
 
 
 def check_suits(method: Method, eeg: Eeg) -> None:
@@ -225,11 +261,27 @@ def is_scorable(rows: np.ndarray) -> np.ndarray:
 def _usable(method: Method, eeg: Eeg, features: Features, first: int, last: int, name: str = "values") -> np.ndarray:
     """Window × channel × measure, with NaN for each unusable channel."""
     array = features[f"{method.name}/{name}"]
-    present = np.isin(method.channels, eeg.montage.names)
-    places = channel_places(eeg, list(compress(method.channels, present)))
+    channels = method.channels or eeg.montage.names
+    present = np.isin(channels, eeg.montage.names)
+    places = channel_places(eeg, list(compress(channels, present)))
     usable = np.zeros((last - first, len(present)), bool)
     usable[:, present] = usable_windows(features, grid_of(array), first, last)[:, places]
     return np.where(usable[..., None], array.read(first, last), np.float32("nan"))
+
+
+def _quartiles(method: Method, eeg: Eeg, features: Features) -> np.ndarray:
+    array = features[f"{method.name}/values"]
+    chunks = range(0, array.chunk_count, math.ceil(array.chunk_count / _BACKGROUND_CHUNKS))
+    values = np.concatenate([_usable(method, eeg, features, *array.chunk_range(chunk)) for chunk in chunks])
+    return np.array(quantiles(values, 0.25, 0.5, 0.75))
+
+
+def _mean_around(values: np.ndarray, reach: int) -> np.ndarray:
+    """Over the known rows within reach. NaN stays NaN."""
+    padded = np.pad(values, ((reach, reach), (0, 0)), constant_values=np.nan)
+    around = sliding_window_view(padded, 2 * reach + 1, axis=0)
+    means = np.nansum(around, axis=2) / np.maximum((~np.isnan(around)).sum(axis=2), 1)
+    return np.where(np.isnan(values), np.nan, means)
 
 
 def _filled(values: np.ndarray) -> np.ndarray:

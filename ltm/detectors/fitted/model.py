@@ -16,11 +16,11 @@ from ltm.settings import MODEL_VERSION_KEY, read_model_file
 from ltm.store.files import write_atomically
 from ltm.store.layout import MODEL_VERSION, digest
 
-SHIPPED_HYBRID = Path(__file__).with_name("hybrid.model")
+SHIPPED = {name: Path(__file__).with_name(f"{name}.model") for name in ("hybrid", "meier")}
 
 _DTYPES = ("<f4", "<f8", "<i4")
 # What a setting amounts to in a file of format version 1, which lacks it.
-_IN_VERSION_1: dict[str, dict[str, Any]] = {"hybrid": {"revision": 1}, "knn": {"published": False}}
+_IN_VERSION_1: dict[str, dict[str, Any]] = {"hybrid": {"revision": 1}, "knn": {"published": False, "finer": False}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,7 @@ def load_model(path: Path | str) -> Model:
     try:
         model = _model_from(content)
         is_whole = model.digest() == content["digest"] and model.classifier.is_sound(model.method.width)
+        is_whole = is_whole and model.classifier.class_count == len(model.method.classes)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         is_whole = False
     if not is_whole:
@@ -73,6 +74,8 @@ def _model_from(content: Mapping[str, Any]) -> Model:
     channels, patients = _texts(content["channels"]), _texts(content["patients"])
     if "channels" in (each.name for each in fields(kind)):
         settings["channels"] = channels
+    if "classes" in settings:
+        settings["classes"] = _texts(settings["classes"])
     method, threshold = kind(**settings), float(content["threshold"])
     if method.channels != channels or not 0 <= threshold <= 1:
         raise ValueError("the channels or the threshold do not fit")

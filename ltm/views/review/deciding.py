@@ -70,7 +70,7 @@ class Deciding:
         review.selected = review.selected or next(under, None)
         return ""
 
-    def on_drag(self, from_x: float, to_x: float, y: float | None = None, only_measure: bool = False) -> str:
+    def drag(self, from_x: float, to_x: float, y: float | None = None, only_measure: bool = False) -> str:
         item, from_s, to_s = self.review.selected, self.eeg.time_at(from_x), self.eeg.time_at(to_x)
         edges = {"onset_s": item.onset_s, "stop_s": item.stop_s} if item and not only_measure else {}
         shown = {edge: at_s for edge, at_s in edges.items() if self.eeg.span[0] <= at_s <= self.eeg.span[1]}

@@ -19,6 +19,8 @@ from ltm.results.recording import StoredRecording
 from ltm.store.results import Detection, ResultsFolder
 from ltm.views.review.montages import Display, montages_of
 
+TRIAL = " (trial)"  # ends the name of a detector that a reader is trying
+
 
 class OpenFile:
     """It stands for one record: when a run replaces that, the file is opened anew."""
@@ -36,11 +38,25 @@ class OpenFile:
         self.stored = StoredRecording(results, self.entry, self.record)
         self.faults: dict[str, str] = {}  # what could not be read, and why
         self._labels, self._site_montages = labels, montages
-        count = len(self.record.detections)
-        self.score = lru_cache(count)(self.stored.score)
+        self.take_trial(None)
+
+    def take_trial(self, tried: StoredRecording | None) -> None:
+        self.tried = tried
+        on_trial = {name + TRIAL: found for name, found in tried.record.detections.items()} if tried else {}
+        self.detections = self.record.detections | on_trial
+        count = len(self.detections)
+        self.score = lru_cache(count)(self._score)
         self._smoothed = lru_cache(count + 1)(self._smooth)
         self._detections = lru_cache(count + 1)(self._detect)
         self.described = lru_cache(256)(self._describe)
+
+    def home_of(self, detector: str) -> tuple[StoredRecording, str]:
+        """Where its scores lie, and its name there."""
+        return (
+            (self.tried, detector.removesuffix(TRIAL))
+            if self.tried and detector.endswith(TRIAL)
+            else (self.stored, detector)
+        )
 
     def level(self, detector: str, rule: EventRule) -> tuple[np.ndarray, Grid]:
         """The score that the threshold is compared with."""
@@ -48,7 +64,7 @@ class OpenFile:
 
     def detection(self, detector: str, rule: EventRule | None) -> Detection | None:
         """As saved or, under a rule on trial, with events that are not yet described."""
-        saved = self.record.detections.get(detector)
+        saved = self.detections.get(detector)
         return self._detections(detector, rule) if saved and rule and rule != saved.rule else saved
 
     def seen_by(self, detector: str, rule: EventRule | None) -> Outcome:
@@ -94,12 +110,15 @@ class OpenFile:
     def unit(self) -> str:
         return "units" if {"unit_unknown", "amplitude_implausible"} & set(self.record.warnings) else "µV"
 
+    def _score(self, detector: str) -> tuple[np.ndarray, Grid]:
+        return StoredRecording.score(*self.home_of(detector))
+
     def _smooth(self, detector: str, smoothing_s: float) -> tuple[np.ndarray, Grid]:
         score, grid = self.score(detector)
         return smoothed(score, grid, smoothing_s), grid
 
     def _detect(self, detector: str, rule: EventRule) -> Detection:
-        saved = self.record.detections[detector]
+        saved = self.detections[detector]
         events = find_events(*self.level(detector, rule), replace(rule, smoothing_s=0.0), saved.analysed)
         stubs = find_stubs(*self.score(detector), rule, saved.analysed)
         return replace(saved, rule=rule, threshold=threshold_of(rule), events=events, stubs=stubs)
@@ -107,5 +126,5 @@ class OpenFile:
     def _describe(self, detector: str, event: Event) -> Event:
         with self.noting("features"):
             if not event.channels and event.kind in (SEIZURE, POSSIBLE_SEIZURE):
-                return self.stored.describe(detector, [event])[0]
+                return StoredRecording.describe(*self.home_of(detector), [event])[0]
         return event

@@ -4,10 +4,11 @@ from functools import partial
 
 from ltm.errors import LtmError
 from ltm.results.index_view import INDICES, LONGEST_S, IndexView
+from ltm.results.recording import StoredRecording
 from ltm.spans import Span
 from ltm.views import elements
 from ltm.views.review import plots
-from ltm.views.review.file import OpenFile
+from ltm.views.review.file import TRIAL
 from ltm.views.review.navigation import Navigation
 from ltm.views.review.side_panel import SidePanel
 
@@ -38,7 +39,8 @@ class IndexPanel:
         channel = next((name for name in (self.side_panel.spectrogram_of, *channels) if name in channels), "")
         start_s = max(view[0], file.at_s, min(page_s - LONGEST_S / 2, view[1] - LONGEST_S)) - file.at_s
         span = start_s, min(view[1] - file.at_s, start_s + LONGEST_S)
-        wanted = file, self.name, channel, span
+        is_tried = file.tried and self.navigation.review.detector == self.name + TRIAL
+        wanted = file.tried if file.tried and is_tried else file.stored, self.name, channel, span
         if self.is_on_show and wanted != self._shown and not self.side_panel.is_busy_with("index"):
             self._shown, self.remark = wanted, f"Working out {self.name} of {channel}…"
             self.side_panel.start(
@@ -56,8 +58,8 @@ class IndexPanel:
             plots.fill(place, row)
 
 
-def _view(file: OpenFile, name: str, channel: str, span: Span) -> IndexView | str:
+def _view(stored: StoredRecording, name: str, channel: str, span: Span) -> IndexView | str:
     try:
-        return IndexView.of(file.stored, name, channel, *span)
+        return IndexView.of(stored, name, channel, *span)
     except LtmError as error:
         return str(error)

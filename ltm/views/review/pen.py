@@ -14,7 +14,7 @@ from ltm.errors import LtmError, UsageError
 from ltm.spans import Span
 from ltm.store.decision import APPLIED_RULE, IMPRESSION, MARKS, MEDICATION, READ, SEEN, Decision
 from ltm.store.decisions import Conflict
-from ltm.views.review.file import OpenFile
+from ltm.views.review.file import TRIAL, OpenFile
 from ltm.views.review.review import Review
 
 _SHORTEST_S = 0.1
@@ -124,6 +124,8 @@ class Pen:
         results, detector, rule = review.site.results, review.detector, review.rule(review.detector)
         if review.visit.blind:
             raise UsageError("A blind reading cannot change the events of the main one.")
+        if detector.endswith(TRIAL):
+            raise UsageError("A detector on trial cannot be applied: screen the file with it.")
         files = [file for file in review.files if detector in file.record.detections]
         with results.writing():
             if any(results.record(file.entry.recording) != file.record for file in files):

@@ -27,6 +27,7 @@ from ltm.views.review.pulse import Pulse
 from ltm.views.review.review import Review
 from ltm.views.review.side_panel import SidePanel
 from ltm.views.review.timeline import Timeline
+from ltm.views.review.trying import Trying
 from ltm.views.review.visit import Visit
 
 
@@ -40,7 +41,8 @@ class RecordingPage(Page):
         self.navigation, self.side_panel = Navigation(review, self.eeg, self.timeline), SidePanel(review, self.eeg)
         self.deciding = Deciding(self.pen, self.navigation)
         self.index_panel = IndexPanel(self.navigation, self.side_panel)
-        panels = self.side_panel, self.index_panel
+        self.trying = Trying(self.navigation, self.side_panel)
+        panels = self.side_panel, self.index_panel, self.trying
         self.handlers = self.navigation, self.navigation.annotations, self.deciding, self.eeg.controls, *panels
         self.loss: list[str] = []  # what applying the rule on trial would take away
         self._query, self.pulse = query or {}, Pulse(visit.site.results.path)
@@ -60,6 +62,7 @@ class RecordingPage(Page):
         return self.pulse.trouble, ""
 
     def close(self) -> None:
+        self.trying.close()
         self.pen.save_seen()
 
     @property
@@ -79,6 +82,7 @@ class RecordingPage(Page):
         values: dict[str, object] = {"impression": impression.note if impression else ""}
         said = review.selected.said if review.selected else Decision()
         values |= {name: getattr(said, name) for name in ("note", *self.deciding.details, "in_report")}
+        values, self.trying.dragged = values | self.trying.dragged, {}
         if rule := self.facts.rule:
             values |= {"alpha": log10(rule.alpha), "threshold": rule.threshold or 0}
             values |= {"smoothing_s": rule.smoothing_s, "min_duration_s": rule.min_duration_s}
@@ -107,6 +111,7 @@ class RecordingPage(Page):
     def draw(self) -> None:
         self.timeline.expanded = self.trends_on_show and not self.index_panel.is_on_show
         self.timeline.hearts = self.side_panel.hearts
+        self.timeline.let_drag_select(self.trying.is_dragging)
         self.navigation.keep_up()
         self.eeg.draw(self.facts.leading)
         if not (self.trends_on_show or self.eeg.fault or self.navigation.is_following):  # nobody may be there
@@ -158,6 +163,20 @@ class RecordingPage(Page):
         except Conflict as conflict:  # no failure: the keys typed ahead go on to the events after it
             self.problem = f"Not saved: {conflict}. To overrule that, go back to it and decide again."
         self.navigation.show_selected()
+
+    def on_drag(self, from_x: float, to_x: float, *more: Any) -> str:
+        if not self.trying.is_dragging:
+            return self.deciding.drag(from_x, to_x, *more)
+        return self._take_baseline(self.eeg.time_at(from_x), self.eeg.time_at(to_x))
+
+    def on_span(self, from_x: float, to_x: float) -> str:
+        """A drag across the timeline."""
+        return self._take_baseline(from_x - self.timeline.origin_s, to_x - self.timeline.origin_s)
+
+    def _take_baseline(self, from_s: float, to_s: float) -> str:
+        self.trying.take_baseline((from_s, to_s))
+        self.once["dialog"] = "detect"
+        return ""
 
     def on_rule(self, name: str, text: str) -> None:
         value = float(f"{10 ** float(text):.2g}") if name == "alpha" else float(text)

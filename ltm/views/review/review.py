@@ -46,9 +46,7 @@ class Review:
 
     @property
     def detectors(self) -> list[str]:
-        return list(
-            dict.fromkeys(name for file in self.files if file.record.primary for name in file.record.detections)
-        )
+        return list(dict.fromkeys(name for file in self.files if file.record.primary for name in file.detections))
 
     @property
     def orders(self) -> list[str]:
@@ -60,7 +58,7 @@ class Review:
 
     @property
     def is_on_trial(self) -> bool:
-        saved = (file.record.detections.get(self.detector) for file in self.files)
+        saved = (file.detections.get(self.detector) for file in self.files)
         return self.detector in self.trials and any(each and each.rule != self.rule(self.detector) for each in saved)
 
     @property
@@ -96,7 +94,7 @@ class Review:
         return None
 
     def rule(self, detector: str) -> EventRule:
-        saved = (file.record.detections[detector].rule for file in self.files if detector in file.record.detections)
+        saved = (file.detections[detector].rule for file in self.files if detector in file.detections)
         return self.trials.get(detector) or next(saved)
 
     def items_within(self, span: Span) -> list[Item]:
@@ -209,7 +207,7 @@ class Review:
     def _list(self) -> None:
         self.saved = Stay([(file.outcome, file.at_s) for file in self.files])  # as the tables have it
         is_saved = not self.is_on_trial and all(
-            next(iter(file.record.detections), self.detector) == self.detector for file in self.files
+            next(iter(file.detections), self.detector) == self.detector for file in self.files
         )
         self.stay = self.saved if is_saved else self.seen_by(self.trials.get(self.detector))
         self.comparisons = comparisons(self.stay)

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from bokeh.events import RangesUpdate, Tap
-from bokeh.models import FixedTicker, HoverTool, PanTool, Range1d, WheelZoomTool
+from bokeh.events import RangesUpdate, SelectionGeometry, Tap
+from bokeh.models import BoxSelectTool, FixedTicker, HoverTool, PanTool, Range1d, WheelZoomTool
 from bokeh.models.glyphs import ImageRGBA, MultiLine, Patches, Quad
 
 from ltm import spans
@@ -23,7 +23,7 @@ from ltm.views import palette, words
 from ltm.views.peaks import peaks
 from ltm.views.review.canvas import BOXES, HATCHED, Layer, action, blank_figure
 from ltm.views.review.curves import OPTIONAL_LANES, add_heart, add_trends, guide_lines, optional_curves
-from ltm.views.review.file import OpenFile
+from ltm.views.review.file import TRIAL, OpenFile
 from ltm.views.review.lanes import Lane, hits_and_misses, stack
 from ltm.views.review.review import Review
 from ltm.views.review.time_axis import origin_s, set_time_axis
@@ -60,7 +60,9 @@ class Timeline:
         self._page.renderer.level = self._seen.renderer.level = "overlay"
         hover = HoverTool(renderers=[self._marks.renderer, self._veil.renderer], tooltips="@told", limit=2)
         zoom = WheelZoomTool(dimensions="width", speed=1 / 450, maintain_focus=False)
-        plot.add_tools(hover, zoom, PanTool(dimensions="width"))
+        self._drags = PanTool(dimensions="width"), BoxSelectTool(dimensions="width", renderers=[])
+        plot.add_tools(hover, zoom, *self._drags)
+        plot.js_on_event(SelectionGeometry, action("span", "cb_obj.geometry.x0, cb_obj.geometry.x1"))
         plot.toolbar.active_scroll = zoom
         plot.js_on_event(Tap, action("open", "cb_obj.x, cb_obj.y"))
         plot.js_on_event(RangesUpdate, action("zoom", "cb_obj.x0, cb_obj.x1"))
@@ -92,6 +94,10 @@ class Timeline:
             self.figure.x_range.update(bounds=(self.origin_s, self.origin_s + whole_s))
             self.look_at((start_s + stop_s) / 2, stop_s - start_s if is_zoomed else whole_s)
 
+    def let_drag_select(self, selects: bool) -> None:
+        """A drag otherwise pans."""
+        self.figure.toolbar.active_drag = self._drags[selects]
+
     def lane_at(self, y: float) -> str:
         return min(self.lanes, key=lambda name: max(self.lanes[name].top - y, y - self.lanes[name].bottom))
 
@@ -118,7 +124,7 @@ class Timeline:
             labels = {round((lane.top + lane.bottom) / 2, 4): lane.label for lane in lanes.values()}
             self._ticker.ticks = list(labels)
             self.figure.yaxis.update(major_label_overrides=labels)
-        picture = lanes, files, self.view, self.width_px
+        picture = lanes, files, [file.tried for file in files], self.view, self.width_px
         if self._is_new("trends", (picture, list(self.hearts))):
             self._draw_trends(lanes)
         smoothings = [review.rule(name).smoothing_s for name in review.detectors]
@@ -147,7 +153,7 @@ class Timeline:
     def _wanted(self) -> Iterator[tuple[str, str, float]]:
         review, full = self.review, self.expanded
         for name in review.detectors if full else filter(None, [review.detector]):
-            yield f"{name} score", f"{name} score", 2.6
+            yield f"{name} score", name if name.endswith(TRIAL) else f"{name} score", 2.6
         yield "events", "events", 1.1
         kinds = {item.kind for item in review.items}
         for kind in FINDINGS:
@@ -217,7 +223,7 @@ class Timeline:
 
     def _score(self, detector: str, lane: Lane | None) -> Iterator[tuple]:
         for file in self._in_view(self.view):
-            if lane is None or detector not in file.record.detections:
+            if lane is None or detector not in file.detections:
                 continue
             with file.noting("scores"):
                 yield from self._score_of(file, detector, lane)
@@ -262,7 +268,7 @@ class Timeline:
             if f"{name} score" in lanes
         ]
         self._thresholds.show(thresholds)
-        if self._is_new("veil", (lanes, tuple(review.files), review.detector, view, pixel_s)):
+        if self._is_new("veil", (lanes, [(file, file.tried) for file in review.files], review.detector, view, pixel_s)):
             # Heart rate does not rest on the EEG, so its lane stays clear.
             self._veil.show(
                 [(*span, 0, lanes["heart"].top if "heart" in lanes else 1, told) for span, told in self._unseen()]

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ltm.errors import InputError, UsageError
-from ltm.settings import BANDS_HZ, DEFAULT_DETECTORS, PRESETS, Settings
+from ltm.settings import DEFAULT_DETECTORS
 from ltm.views.review import uploads
+from ltm.views.review.choices import MODEL_SUFFIX, OFFERED, options_for, settings_in
 from ltm.views.review.page import Page
 from ltm.views.review.uploads import Upload
 from ltm.views.review.visit import Visit
@@ -15,8 +16,7 @@ from ltm.views.review.visit import Visit
 
 class UploadPage(Page):
     template = "upload"
-    limits, presets, bands = uploads, PRESETS, tuple(BANDS_HZ)
-    detectors = (*DEFAULT_DETECTORS, "hybrid")
+    limits, offered = uploads, OFFERED
 
     def __init__(self, visit: Visit) -> None:
         self.upload: Upload | None = None
@@ -37,7 +37,7 @@ class UploadPage(Page):
 
     def on_begin(self, files: list[tuple[str, int]], fields: Mapping[str, str]) -> None:
         self.on_cancel()
-        self._options = _options(fields, any(name.endswith(uploads.MODEL_SUFFIX) for name, _ in files))
+        self._options = _options(fields, any(name.endswith(MODEL_SUFFIX) for name, _ in files))
         self.upload = Upload(files, fields["patient"])
         self.upload.hold_for_session()
 
@@ -80,31 +80,6 @@ class UploadPage(Page):
 
 def _options(fields: Mapping[str, str], has_model: bool) -> list[str]:
     """For `ltm screen`, once they are checked. A model's own detector comes first by itself."""
-    baseline = [_number(fields, name) for name in ("baseline_start", "baseline_stop")]
-    if baseline.count(None) == 1:
-        raise UsageError("A baseline needs both its start and its end.")
-    chosen = {
-        "detectors": tuple(dict.fromkeys([fields.get("detector", DEFAULT_DETECTORS[0]), *DEFAULT_DETECTORS])),
-        "rate_hz": _number(fields, "rate"),
-        "unit": fields.get("unit"),
-        "preset": fields.get("preset"),
-        "band": fields.get("band"),
-        "window_s": _number(fields, "window"),
-        "baseline_s": None if None in baseline else baseline,
-    }
-    checked = Settings.from_mapping({name: value for name, value in chosen.items() if value not in (None, "")})
-    flags = {"rate": checked.rate_hz, "unit": checked.unit, "preset": checked.preset, "window": checked.window_s}
-    return [
-        *(f"--{name}={value}" for name, value in flags.items() if value),
-        f"--band={checked.band}",
-        *(["--baseline", *map(str, checked.baseline_s)] if checked.baseline_s else ()),
-        *(f"--detector={name}" for name in checked.detectors if not has_model),
-    ]
-
-
-def _number(fields: Mapping[str, str], name: str) -> float | None:
-    text = fields.get(name, "").strip()
-    try:
-        return float(text.replace(",", ".")) if text else None
-    except ValueError:
-        raise UsageError(f"The {name.replace('_', ' ')} must be a number, not {text!r}.") from None
+    detectors = dict.fromkeys([fields.get("detector", DEFAULT_DETECTORS[0]), *DEFAULT_DETECTORS])
+    checked = settings_in(fields, detectors=tuple(detectors))
+    return [*options_for(checked), *(f"--detector={name}" for name in checked.detectors if not has_model)]

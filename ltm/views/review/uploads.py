@@ -22,11 +22,11 @@ from ltm.errors import InputError, UsageError
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.results import ResultsFolder
+from ltm.views.review.choices import MODEL_SUFFIX
 from ltm.views.review.site import Site
 
 MAX_BYTES = 4 * 10**9
 MAX_FILES = 50
-MODEL_SUFFIX = ".model"
 
 _PREFIX = "ltm-upload-"
 _live: dict[str, "Upload"] = {}

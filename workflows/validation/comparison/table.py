@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import ltm
-from comparison.common import FIGURES, Study, figures, tally
-from comparison.hybrid import held_out_events
+from comparison.common import FIGURES, Study, by_person, figures, tally
+from comparison.general import held_out_events
 from comparison.specific import DETECTORS, later_events, long_recordings
-from ltm.detectors.fitted.methods import Hybrid
+from ltm.detectors.fitted.methods import Hybrid, Meier
 from ltm.detectors.fitted.model import save_model
 from ltm.results.overview import load_outcomes
 from ltm.settings import DETECTORS as ALL_DETECTORS
@@ -34,7 +34,8 @@ def table(study: Study) -> Iterator[str]:
     events = {name: screened_events([folder], name) for name in INDICES}
     if study.held_out:
         events["combined"] = screened_events(study.held_out, "combined")
-    events["hybrid"] = {Path(source).name: found for source, found in held_out_events(study, Hybrid()).items()}
+    for method in (Hybrid(), Meier()):
+        events[method.name] = {Path(source).name: found for source, found in held_out_events(study, method).items()}
     for name in DETECTORS:
         events[name] = {each.entry.name: later_events(study, name, each, cut_s) for each, cut_s in recordings}
     events["knn --published"] = {r.entry.name: later_events(study, "knn", r, cut_s, True) for r, cut_s in recordings}
@@ -43,6 +44,8 @@ def table(study: Study) -> Iterator[str]:
     for name, found in events.items():
         tallies = [(r.entry.patient, tally(found.get(r.entry.name, []), r, cut_s)) for r, cut_s in recordings]
         yield f"| `{name}` | {figures(tallies)} |"
+        if name in DETECTORS:
+            yield f"  by person: {' '.join(f'{each.f1:.2f}' for each in by_person(tallies))}"
 
 
 def screened_events(folders: Sequence[Path], detector: str) -> dict[str, list[Span]]:
@@ -59,7 +62,7 @@ def cost(study: Study) -> Iterator[str]:
     """A whole screening of chb01 with one detector, imports left out; the least of three runs."""
     (recording,) = study.recordings("spliced", "chb01")
     runs = {name: ltm.Settings(detectors=(name,)) for name in ALL_DETECTORS if name not in FITTED_DETECTORS}
-    methods = {"hybrid": Hybrid(), "hybrid with ICA": Hybrid(ica=True)}
+    methods = {"hybrid": Hybrid(), "hybrid with ICA": Hybrid(ica=True), "meier": Meier()}
     for name, method in (methods | {name: patient_specific_method(name, [recording]) for name in DETECTORS}).items():
         path = study.work / f"{name}.model"
         save_model(fit_model(method, folds_by_seizure(study.examples(method, [recording]))), path)

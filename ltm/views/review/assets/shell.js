@@ -274,7 +274,7 @@ export function render({model}) {
       event.preventDefault()
       return holdKeysFor(act("link", [link.getAttribute("href")]))
     }
-    if (target.closest("[data-closes]")) return close()
+    if (target.closest("[data-closes]")) close()
     const element = target.closest("button[data-action], button[data-focus], button[data-opens]")
     if (!element?.closest("dialog")) element?.blur()
     if (element) use(element)
@@ -295,10 +295,11 @@ export function render({model}) {
     event.preventDefault()
     const form = event.target, action = form.dataset.action
     if (!form.closest("dialog")) return upload(line, form, [...form.querySelector("[type=file]").files])
-    const fields = [...form.elements].filter((each) => each.name && (touched.has(each) || each.type == "text"))
+    const whole = form.closest(".settings")  // it sends all of its fields, and keeps them
+    const fields = [...form.elements].filter((each) => each.name && (whole || touched.has(each) || each.type == "text"))
     const values = Object.fromEntries(fields.map((each) => [each.name, each[valueOf(each)]]))
     close()
-    if (action) act(action, [values]).then((saved) => saved && fields.forEach((each) => each.type == "text" && (each.value = "")))
+    if (action) act(action, [values]).then((saved) => saved && !whole && fields.forEach((each) => each.type == "text" && (each.value = "")))
   })
 
   const listening = new AbortController()

@@ -1,10 +1,10 @@
-"""`hybrid`, leaving one person out over the chb* people of `spliced`."""
+"""`hybrid` and `meier`, leaving one person out over the chb* people of `spliced`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from comparison.common import FIGURES, Study, figures, tally
-from ltm.detectors.fitted.methods import Hybrid
+from ltm.detectors.fitted.methods import Hybrid, Meier
 from ltm.spans import Span
 from ltm.store.files import read_json, write_json
 from ltm.store.layout import digest
@@ -17,15 +17,17 @@ VARIANTS = {
     "without topology": Hybrid(topology=False),
     "with ICA": Hybrid(ica=True),
     "published": Hybrid(published=True),
+    "meier": Meier(),
 }
 
 
-def held_out_events(study: Study, method: Hybrid) -> dict[str, list[Span]]:
+def held_out_events(study: Study, method: Hybrid | Meier) -> dict[str, list[Span]]:
     """By source: the events that a model fitted to all other people finds."""
-    kept = study.work / f"hybrid-{digest(repr(method), str(study.cohorts))}.json"
+    kept = study.work / f"{method.name}-{digest(repr(method), str(study.cohorts))}.json"
     if not kept.exists():
         # One extraction serves the variants with and without topology.
-        folds = folds_by_patient(study.examples(replace(method, topology=True), study.recordings("spliced", "chb*")))
+        measured = replace(method, topology=True) if isinstance(method, Hybrid) else method
+        folds = folds_by_patient(study.examples(measured, study.recordings("spliced", "chb*")))
         events = {}
         for fold in folds:
             model = fit_model(method, [other for other in folds if other is not fold], study.workers or 1)
@@ -34,7 +36,7 @@ def held_out_events(study: Study, method: Hybrid) -> dict[str, list[Span]]:
     return read_json(kept)
 
 
-def hybrid(study: Study) -> Iterator[str]:
+def general(study: Study) -> Iterator[str]:
     yield f"| Variant | {FIGURES} |"
     recordings = study.recordings("spliced", "chb*")
     for name, method in VARIANTS.items():
