@@ -67,9 +67,7 @@ class PatternFeatures(Extractor):
             low, high = max(low, begin), min(high, end)
             delta[low - first : high - first] = eeg.by_channel(rhythm)[:, low - begin : high - begin].swapaxes(0, 1)
             own = np.arange((low - first) // STEP_S, -(-(high - first) // STEP_S))
-            discharges[own], field[own] = _discharges(
-                reader, segment, eeg.by_channel(slow), begin, first + own * STEP_S
-            )
+            discharges[own], field[own] = _discharges(reader, segment, slow, begin, first + own * STEP_S)
         return {"delta": delta, "discharges": discharges, "field": field}
 
 
@@ -81,7 +79,7 @@ def is_frontopolar(name: str) -> bool:
 def _slow_and_rhythm(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     seconds = packed.shape[1] // RATE_HZ
     slow, rhythm = bundles(len(packed), seconds * patterns.RATE_HZ), bundles(len(packed), len(DELTA), seconds)
-    slopes, sums = bundles(seconds * patterns.RATE_HZ // 2), bundles(seconds, patterns.LAGS)
+    slopes, sums = bundles(seconds * patterns.RATE_HZ // 2 + 2 * patterns.LAGS), bundles(seconds, patterns.LAGS)
     for bundle, slowed, out in zip(packed, slow, rhythm, strict=True):
         patterns.slowed(bundle, slowed)
         patterns.delta_rhythm(slowed, slopes, sums, out)
@@ -93,15 +91,17 @@ def _discharges(
 ) -> tuple[np.ndarray, np.ndarray]:
     """In windows around the steps that begin at `steps_s`; `slow` begins at the second `begin`."""
     rate, channels = patterns.RATE_HZ, reader.eeg.montage.channels
-    length = min(WINDOW_S * rate, len(slow))
-    starts = np.clip((steps_s - begin) * rate - (WINDOW_S - STEP_S) * rate // 2, 0, len(slow) - length)
+    length, lanes = min(WINDOW_S * rate, slow.shape[1]), reader.eeg.lanes
+    starts = np.clip((steps_s - begin) * rate - (WINDOW_S - STEP_S) * rate // 2, 0, slow.shape[1] - length)
     found = np.zeros((len(starts), len(GROUPS), len(DISCHARGES)), np.float32)
     field = np.zeros((len(starts), len(GROUPS), len(channels)), np.float32)
     for place, side in enumerate(GROUPS):
-        members = np.flatnonzero([each.side == side and not is_frontopolar(each.name) for each in channels])
-        if len(members) < 2:
+        members = np.zeros(slow[:, 0].shape, np.float32)
+        members.flat[lanes] = [each.side == side and not is_frontopolar(each.name) for each in channels]
+        if members.sum() < 2:
             continue
-        found[:, place, :-1], field[:, place], times = patterns.periodic_discharges(slow, members, starts, length)
+        found[:, place, :-1], by_lane, times = patterns.periodic_discharges(slow, members, starts, length)
+        field[:, place] = by_lane[:, lanes]
         for step in np.flatnonzero(found[:, place, patterns.LIKENESS] >= ALIKE):
             times_s = begin + times[step, : int(found[step, place, patterns.COUNT])] / rate
             found[step, place, [patterns.FIRST, patterns.LAST]] = times_s[[0, -1]] - steps_s[step]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ltm.events import Grid
 from ltm.features.extractor import Extractor
-from ltm.kernels import sliding, spectra
+from ltm.kernels import measures, sliding, spectra
 from ltm.kernels.lanes import LANES, bundles
 from ltm.recording import Segment
 from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
@@ -51,8 +51,6 @@ TRENDS = ("amplitude_uv", "rhythmicity", "suppression")
 SPECTRUM_HZ = np.arange(1, 61) / 2
 SUMMARY_S = 10
 
-_SUPPRESSED_UV = 10.0
-
 
 @dataclass(frozen=True)
 class SpectralFeatures(Extractor):
@@ -70,31 +68,41 @@ class SpectralFeatures(Extractor):
 
     def layouts(self, eeg: Eeg) -> Mapping[str, Layout]:
         grid, channel, sides = self.grid(eeg), {"channel": eeg.montage.names}, {"side": SIDES}
-        measures = window_layout(grid, {"measure": MEASURES, **channel})
+        rows = window_layout(grid, {"measure": MEASURES, **channel})
         summary_dims = {"stretch": -(-grid.count // SUMMARY_S), "measure": len(MEASURES), "channel": len(eeg.lanes)}
         return {
-            "measures": replace(measures, attrs={**measures.attrs, "measures": MEASURES}),
+            "measures": replace(rows, attrs={**rows.attrs, "measures": MEASURES}),
             "quality": window_layout(grid, channel, "uint8"),
-            "summary": replace(measures, dims=summary_dims, chunk=-(-measures.chunk // SUMMARY_S), attrs={}),
+            "summary": replace(rows, dims=summary_dims, chunk=-(-rows.chunk // SUMMARY_S), attrs={}),
             "spectrum_db": window_layout(grid, {**sides, "frequency": SPECTRUM_HZ.tolist()}, resolution=0.25),
             "trends": window_layout(grid, {**sides, "trend": TRENDS}, "float32"),
         }
 
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
-        count, channels = last - first, len(reader.eeg.lanes)
-        out: dict[str, np.ndarray] = {
-            "measures": np.full((count, len(MEASURES), channels), np.nan, np.float32),
-            "quality": np.full((count, channels), Quality.NOT_RECORDED, np.uint8),
-            "spectrum_db": np.full((count, len(SIDES), len(SPECTRUM_HZ)), np.nan, np.float32),
-            "trends": np.full((count, len(SIDES), len(TRENDS)), np.nan, np.float32),
-        }
+        out: dict[str, np.ndarray] = {}
         for segment, low, high in recorded_seconds(reader.eeg, first, last):
             begin, end = _own_seconds(segment)
             packed, origin_s = reader.conditioned(segment, max(first, segment.start_s), min(last, segment.stop_s))
             start_s, stop_s = max(begin, low - CONTEXT_S), min(end, high + CONTEXT_S)
-            for name, values in _seconds(reader, segment, packed, origin_s, start_s, stop_s).items():
-                out[name][low - first : high - first] = values[low - start_s : high - start_s]
+            found = _seconds(reader, segment, packed, origin_s, start_s, stop_s)
+            found = {name: values[low - start_s : high - start_s] for name, values in found.items()}
+            if (low, high) == (first, last):
+                out = found
+                break
+            out = out or _unrecorded(last - first, len(reader.eeg.lanes))
+            for name, values in found.items():
+                out[name][low - first : high - first] = values
+        out = out or _unrecorded(last - first, len(reader.eeg.lanes))
         return {**out, "summary": summarise(out["measures"], out["quality"])}
+
+
+def _unrecorded(seconds: int, channels: int) -> dict[str, np.ndarray]:
+    return {
+        "measures": np.full((seconds, len(MEASURES), channels), np.nan, np.float32),
+        "quality": np.full((seconds, channels), Quality.NOT_RECORDED, np.uint8),
+        "spectrum_db": np.full((seconds, len(SIDES), len(SPECTRUM_HZ)), np.nan, np.float32),
+        "trends": np.full((seconds, len(SIDES), len(TRENDS)), np.nan, np.float32),
+    }
 
 
 def recorded_seconds(eeg: Eeg, first: int, last: int) -> Iterator[tuple[Segment, int, int]]:
@@ -115,67 +123,36 @@ def _seconds(
 ) -> dict[str, np.ndarray]:
     eeg, count, half = reader.eeg, stop_s - start_s, RATE_HZ // 2
     first = (start_s - origin_s) * RATE_HZ - half
-    power, packed_spectral = spectra.second_spectra(packed, first, count)
-    packed_halves = bundles(len(packed), 8, 2 * count + 2)
-    for bundle, out in zip(packed, packed_halves, strict=True):
-        sliding.piece_shapes(bundle, first + half * np.arange(2 * count + 3), out)
-    spectral, halves = eeg.by_channel(packed_spectral), eeg.by_channel(packed_halves[:, : sliding.CURVATURE])
-
-    def over_window(term: int, combine: np.ufunc = np.add) -> np.ndarray:
-        pairs = combine(halves[term, 0::2], halves[term, 1::2])
-        return combine(pairs[:-1], pairs[1:])
-
-    tiny, bands = np.float32(1e-12), spectral[: spectra.BANDS]
-    variance = over_window(sliding.SQUARES) / spectra.WINDOW + tiny
-    rms = np.sqrt(variance)
-    peak = over_window(sliding.HIGH, np.maximum) - over_window(sliding.LOW, np.minimum)
-    measures = np.empty((len(MEASURES), count, len(eeg.lanes)), np.float32)
-    measures[: spectra.BANDS] = np.log(bands + tiny) / 2
-    for name, values in {
-        "rms": np.log(rms),
-        "line_length": np.log(over_window(sliding.LINE) / spectra.WINDOW + tiny),
-        "trough": np.log(over_window(sliding.SQUARES, np.minimum) / half + tiny) / 2,  # the quietest half second
-        "rhythm": spectral[spectra.RHYTHM],
-        "log_period_s": np.log(spectral[spectra.PERIOD] / RATE_HZ),
-        "peak_share": spectral[spectra.PEAK_SHARE],
-        "log_peak_hz": np.log(spectral[spectra.PEAK_BIN] / 2),
-        "steadiness": spectral[spectra.STEADINESS],
-        "lasting_peak": spectral[spectra.LASTING_PEAK],
-        "log_kurtosis": np.log(over_window(sliding.FOURTHS) / spectra.WINDOW / (variance * variance) + tiny),
-        "skewness": np.abs(over_window(sliding.CUBES)) / spectra.WINDOW / (variance * rms),
-        "log_crest": np.log(peak / rms + tiny),
-    }.items():
-        measures[MEASURES.index(name)] = values
-
+    power, spectral = spectra.second_spectra(packed, first, count)
+    halves, edges = bundles(8, 2 * count + 2), first + half * np.arange(2 * count + 3)
+    stored, others = bundles(len(packed), count, len(MEASURES)), bundles(len(packed), measures.SUPPRESSED + 1, count)
+    for bundle in range(len(packed)):
+        sliding.piece_shapes(packed[bundle], edges, halves)
+        measures.second_measures(spectral[bundle], halves, stored[bundle], others[bundle])
+    others = eeg.by_channel(others)
     flags, raw_range = electrode_flags(reader, segment, start_s, stop_s)
-    paired_range = partial(pair_ranges, reader, segment, start_s, stop_s)
-    flags = signal_flags(
-        flags, raw_range, paired_range, peak, bands, spectral[spectra.RHYTHM], spectral[spectra.PURITY]
-    )
-    suppressed = (halves[sliding.HIGH] - halves[sliding.LOW] < _SUPPRESSED_UV).astype(np.float32)
-    # aEEG reads peak to peak in 2–15 Hz; for a sine that is √8 times the rms.
-    amplitude = np.sqrt(8 * (bands[1:5].sum(axis=0) + 0.4 * bands[5]))
-    trends = np.stack([amplitude, spectral[spectra.RHYTHM], (suppressed[1:-1:2] + suppressed[2::2]) / 2], axis=2)
-    return {"measures": measures.swapaxes(0, 1), "quality": flags, **_by_side(eeg, flags, power, trends)}
+    flags = signal_flags(flags, raw_range, partial(pair_ranges, reader, segment, start_s, stop_s), others)
+    trends = others[measures.AMPLITUDE :].transpose(1, 2, 0)
+    return {"measures": eeg.by_channel(stored), "quality": flags, **_by_side(eeg, flags, power, trends)}
 
 
 def _by_side(eeg: Eeg, flags: np.ndarray, power: np.ndarray, trends: np.ndarray) -> dict[str, np.ndarray]:
     """Means over the usable channels of each side."""
     members = np.array([[side in (channel.side, "all") for channel in eeg.montage.channels] for side in SIDES])
     weights = (members & (flags & UNUSABLE == 0)[:, None]).astype(np.float32)
-    counts = weights.sum(axis=2, keepdims=True)
-    weights /= np.where(counts > 0, counts, np.nan)
+    counts = weights @ np.ones((len(eeg.lanes), 1), np.float32)
+    weights /= np.where(counts > 0, counts, np.float32("nan"))
     by_lane = np.zeros((len(flags), len(SIDES), len(power) * LANES), np.float32)
-    by_lane[:, :, eeg.lanes] = weights
-    spectrum = spectra.weighted_spectra(power, by_lane, len(SPECTRUM_HZ))
-    return {"spectrum_db": 10 * np.log10(2 * spectrum + np.float32(1e-12)), "trends": weights @ trends}  # µV²/Hz
+    by_lane[:, :, eeg.lanes if len(eeg.parts) > 1 else slice(len(eeg.lanes))] = weights
+    spectrum_db = spectra.weighted_spectra_db(power, by_lane)[..., : len(SPECTRUM_HZ)]
+    return {"spectrum_db": spectrum_db, "trends": weights @ trends}
 
 
-def summarise(measures: np.ndarray, quality: np.ndarray) -> np.ndarray:
+def summarise(values: np.ndarray, quality: np.ndarray) -> np.ndarray:
     """The mean measures of each stretch of SUMMARY_S that is usable throughout, from which backgrounds are drawn."""
-    unusable = np.bitwise_or.reduceat(quality, np.arange(0, len(measures), SUMMARY_S)) & UNUSABLE > 0
-    whole = len(measures) // SUMMARY_S * SUMMARY_S
-    means = measures[:whole].reshape(-1, SUMMARY_S, *measures.shape[1:]).mean(axis=1)
-    if whole < len(measures):
-        means = np.concatenate([means, measures[whole:].mean(axis=0, keepdims=True)])
+    unusable = np.bitwise_or.reduceat(quality, np.arange(0, len(values), SUMMARY_S)) & UNUSABLE > 0
+    whole = len(values) // SUMMARY_S * SUMMARY_S
+    means = values[:whole].reshape(-1, SUMMARY_S, *values.shape[1:]).mean(axis=1)
+    if whole < len(values):
+        means = np.concatenate([means, values[whole:].mean(axis=0, keepdims=True)])
     return np.where(unusable[:, None], np.float32("nan"), means)

@@ -14,6 +14,11 @@ from llvmlite import binding
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
+from numba.core.runtime import rtsys
+
+_FEATURES = os.environ.get("NUMBA_CPU_FEATURES", "" if "NUMBA_CPU_NAME" in os.environ else get_host_cpu_features())
+# As many float32 as a vector register holds; with more, a kernel's values would not fit into the registers.
+LANES = 16 if "+avx512f" in _FEATURES or os.environ.get("LTM_LANES") == "16" else 8
 
 
 class _FirstCompilation(event.Listener):
@@ -43,7 +48,9 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba would first import all of its compiler, and SciPy's BLAS, which running a kernel does not need.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # whatever unpickling a damaged file raises
             with contextlib.suppress(OSError):
                 self.flush()
@@ -58,7 +65,7 @@ class _Cache(FunctionCache):
 def _stamps() -> tuple[str, str]:
     """Of the source of all kernels, which call each other across files, and of this kind of processor."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    processor = binding.get_host_cpu_name(), get_host_cpu_features(), os.environ.get("NUMBA_CPU_NAME")
+    processor = binding.get_host_cpu_name(), _FEATURES, os.environ.get("NUMBA_CPU_NAME"), LANES
     return xxhash.xxh3_64_hexdigest(sources), xxhash.xxh32_hexdigest(str(processor).encode())
 
 
@@ -71,3 +78,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError):  # neither the installation nor the home folder is writable
         compiled._cache = _Cache(function)
     return compiled
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of kernels, which is compiled into each one that calls it."""
+    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)

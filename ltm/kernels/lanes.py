@@ -1,8 +1,8 @@
-"""Sixteen channels as one number.
+"""Eight or sixteen channels as one number.
 
 Filters and running sums depend on their own past, so a compiler cannot vectorise them along time. They do vectorise
 across channels, but LLVM will not find that in so short a loop. This numba type makes it explicit: a kernel is written
-as for one channel, and each operation acts on sixteen, in the widest vector registers that the processor has.
+as for one channel, and each operation acts on as many as fill a vector register of this processor.
 
 A *bundle* is a C-contiguous float32 array of shape (rows, LANES); `load` and `store` move one row.
 Nothing here checks bounds.
@@ -19,11 +19,12 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 16
+from ltm.kernels.compile import LANES, inlined, kernel
 
 intrinsic: Any = extending.intrinsic  # its stubs would count the typing context as an argument
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_HALVES = [size for size in (8, 4, 2, 1) if size < LANES]
 _FUSED = ("contract",)  # a multiply and an add may become one instruction
 
 
@@ -44,7 +45,7 @@ class _LanesModel(models.PrimitiveModel):
 def bundles(*shape: int) -> np.ndarray:
     """An uninitialised float32 array of `shape` + (LANES,), aligned so that no row straddles two cache lines."""
     size = math.prod(shape) * LANES
-    spare = np.empty(size + LANES, np.float32)
+    spare = np.empty(size + 16, np.float32)
     skip = -spare.__array_interface__["data"][0] % 64 // 4
     return spare[skip : skip + size].reshape(*shape, LANES)
 
@@ -59,9 +60,14 @@ def to_bundles(values: np.ndarray) -> np.ndarray:
     return packed
 
 
-def side_by_side(packed: np.ndarray) -> np.ndarray:
-    """(bundle, ..., lane) as (..., bundle × lane)."""
-    return np.moveaxis(packed, 0, -2).reshape(*packed.shape[1:-1], len(packed) * LANES)
+def side_by_side(packed: np.ndarray, channels: int | None = None) -> np.ndarray:
+    """(bundle, ..., lane) as (..., channel), of the first so many channels or of all lanes."""
+    channels, rows = channels or len(packed) * LANES, math.prod(packed.shape[1:-1])
+    out = np.empty(rows * channels + LANES, np.float32)
+    _unpack(
+        np.ascontiguousarray(packed[: -(-channels // LANES)]).reshape(-(-channels // LANES), rows, LANES), out, channels
+    )
+    return out[: rows * channels].reshape(*packed.shape[1:-1], channels)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
@@ -107,9 +113,12 @@ def _select_greater(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> 
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
-def _zip_from(first: int) -> Any:
-    order = [first + lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
-    return _binary(lambda builder, a, b: _shuffle(builder, a, b, order))
+def _bits(builder: Any, value: Any, *steps: tuple[str, int]) -> Any:
+    whole = ir.VectorType(ir.IntType(32), LANES)
+    value = builder.bitcast(value, whole)
+    for instruction, operand in steps:
+        value = getattr(builder, instruction)(value, ir.Constant(whole, [operand] * LANES))
+    return value
 
 
 splat = _unary(lambda builder, value: value)
@@ -120,7 +129,10 @@ minimum = _binary(lambda builder, a, b: _select_greater(builder, a, b, b, a))
 if_greater = intrinsic(
     lambda typing, a, b, then, otherwise: (_lanes(a, b, then, otherwise), _lanewise(_select_greater))
 )
-zip_low, zip_high = _zip_from(0), _zip_from(LANES // 2)  # alternate the lanes of one half of each
+_exponent = _unary(lambda builder, value: builder.sitofp(_bits(builder, value, ("lshr", 23)), _VECTOR))  # plus 127
+_mantissa = _unary(
+    lambda builder, value: builder.bitcast(_bits(builder, value, ("and_", 2**23 - 1), ("or_", 127 << 23)), _VECTOR)
+)
 
 
 def _overload(instruction: str, *operators: Callable[..., Any]) -> None:
@@ -167,7 +179,7 @@ def store(typing: Any, bundle: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def load_run(typing: Any, array: Any, offset: Any) -> Any:
-    """Sixteen consecutive int16 or float32 values, from `offset` elements past the array's first."""
+    """LANES consecutive int16 or float32 values, from `offset` elements past the array's first."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = ir.VectorType(context.get_data_type(array.dtype), LANES)
@@ -177,10 +189,53 @@ def load_run(typing: Any, array: Any, offset: Any) -> Any:
     return (_lanes(array, offset), generate) if array.dtype in (types.int16, types.float32) else None
 
 
+@intrinsic
+def load_one(typing: Any, array: Any, offset: Any) -> Any:
+    """One float32 for all lanes. Indexing would first test whether the offset is negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values, 1), ir.FloatType().as_pointer())
+        return _as_vector(context, builder, builder.load(address, typ=ir.FloatType()), types.float32)
+
+    return (_lanes(array, offset), generate) if _is_bundle(array) else None
+
+
+@intrinsic
+def store_run(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """The reverse, for float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values, 1), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, offset, value), generate) if _is_bundle(array) else None
+
+
+@intrinsic
+def transpose(typing: Any, bundle: Any, row: Any) -> Any:
+    """In place, the square of LANES rows that begins here."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _address(context, builder, signature, values, LANES)
+        places = [builder.gep(first, [ir.IntType(32)(index)]) for index in range(LANES)]
+        rows = [builder.load(place, align=4, typ=_VECTOR) for place in places]
+        for size in _HALVES:  # blocks of this size change places across the diagonal
+            upper = [LANES + lane - size if lane & size else lane for lane in range(LANES)]
+            for index in (index for index in range(LANES) if not index & size):
+                pair = rows[index], rows[index + size]
+                rows[index] = _shuffle(builder, *pair, upper)
+                rows[index + size] = _shuffle(builder, *pair, [lane + size for lane in upper])
+        for place, value in zip(places, rows, strict=True):
+            builder.store(value, place, align=4)
+        return context.get_dummy_value()
+
+    return (types.none(bundle, row), generate) if _is_bundle(bundle) else None
+
+
 def _across_lanes(combine: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = values[0]
-        for shift in (8, 4, 2, 1):
+        for shift in _HALVES:
             total = combine(builder, total, _shuffle(builder, total, total, [lane ^ shift for lane in range(LANES)]))
         return builder.extract_element(total, ir.IntType(32)(0))
 
@@ -189,3 +244,22 @@ def _across_lanes(combine: Callable[..., Any]) -> Any:
 
 lane_sum = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 lane_max = _across_lanes(lambda builder, a, b: _select_greater(builder, a, b, a, b))
+
+
+@inlined
+def log(value: Any) -> Any:
+    """Of a positive number, to float32's precision."""
+    mantissa = _mantissa(value) * math.sqrt(0.5)  # from 1/√2 to √2
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square = ratio * ratio
+    series = ratio * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+    return series + (_exponent(value) - 126.5) * math.log(2)
+
+
+@kernel
+def _unpack(packed: np.ndarray, out: np.ndarray, channels: int) -> None:
+    """Spare lanes spill into the next row, which is written after them."""
+    count, rows = packed.shape[:2]
+    for row in range(rows):
+        for bundle in range(count):
+            store_run(out, row * channels + bundle * LANES, load(packed, bundle * rows + row))

@@ -1,11 +1,13 @@
 """Order statistics that leave out NaN."""
 
+import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
 from ltm.kernels.compile import kernel
+from ltm.kernels.lanes import LANES, bundles, if_greater, load, load_run, maximum, minimum, splat, store
 
 
 def quantiles(values: np.ndarray, *levels: float, least: int = 1) -> list[np.ndarray]:
@@ -21,6 +23,62 @@ def quantiles(values: np.ndarray, *levels: float, least: int = 1) -> list[np.nda
         below, above = (np.take_along_axis(ordered, end(place).astype(int), -1) for end in (np.floor, np.ceil))
         results.append(np.where(counts >= least, below + (above - below) * (place % 1), np.nan)[..., 0])
     return [result.astype(values.dtype) for result in results]
+
+
+def window_quantiles(values: np.ndarray, rows: np.ndarray, *levels: float) -> np.ndarray:
+    """Level × window × …: `quantiles` of float32 values[rows[window]], for many short windows."""
+    columns = math.prod(values.shape[1:])
+    flat, out = (
+        np.zeros((len(values), columns + LANES), np.float32),
+        bundles(len(levels), len(rows), -(-columns // LANES)),
+    )
+    flat[:, :columns] = values.reshape(len(values), columns)
+    _window_quantiles(
+        flat, np.ascontiguousarray(rows), np.array(levels), _sorting_network(rows.shape[1]), bundles(rows.shape[1]), out
+    )
+    return out.reshape(len(levels), len(rows), -1)[..., :columns].reshape(len(levels), len(rows), *values.shape[1:])
+
+
+@kernel
+def _window_quantiles(
+    values: np.ndarray, rows: np.ndarray, levels: np.ndarray, pairs: np.ndarray, work: np.ndarray, out: np.ndarray
+) -> None:
+    for window in range(len(rows)):
+        for bundle in range(out.shape[2]):
+            known = splat(0.0)
+            for at in range(len(work)):
+                value = load_run(values, rows[window, at] * values.shape[1] + bundle * LANES)
+                known += if_greater(np.inf, value, 1.0, 0.0)
+                store(work, at, if_greater(np.inf, value, value, np.inf))  # NaN goes last
+            for pair in range(len(pairs)):
+                a, b = load(work, pairs[pair, 0]), load(work, pairs[pair, 1])
+                store(work, pairs[pair, 0], minimum(a, b))
+                store(work, pairs[pair, 1], maximum(a, b))
+            for index in range(len(levels)):
+                store(out, (index * len(rows) + window) * out.shape[2] + bundle, known)
+                for lane in range(LANES):
+                    count = out[index, window, bundle, lane]
+                    place = levels[index] * max(count - 1, 0)
+                    below, above = work[int(place), lane], work[math.ceil(place), lane]
+                    out[index, window, bundle, lane] = (
+                        below + (above - below) * (place - int(place)) if count else np.nan
+                    )
+
+
+@cache
+def _sorting_network(count: int) -> np.ndarray:
+    """Batcher's: the pairs of places to put in order, one after another, whatever the values are."""
+    pairs, size = [(0, 0)], 1
+    while size < count:
+        step = size
+        while step:
+            for first in range(step % size, count - step, 2 * step):
+                for at in range(first, min(first + step, count - step)):
+                    if at // (2 * size) == (at + step) // (2 * size):
+                        pairs.append((at, at + step))
+            step //= 2
+        size *= 2
+    return np.array(pairs)
 
 
 def neighbours(values: np.ndarray, distance: int) -> list[np.ndarray]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import if_greater, load, minimum, splat, store
+from ltm.kernels.compile import inlined, kernel
+from ltm.kernels.lanes import LANES, absolute, if_greater, lane_sum, load, maximum, minimum, splat, store
 
 RATE_HZ = 32
 DELTA_S = 7
@@ -21,9 +21,11 @@ def slowed(bundle: np.ndarray, out: np.ndarray) -> None:
     """From 128 Hz to 32 Hz, through a triangular low-pass."""
     last = len(bundle) - 1
     for at in range(len(out)):
-        total = splat(0.0)
+        total, is_inside = splat(0.0), 0 < at < len(out) - 1
         for tap in range(-3, 4):
-            total += load(bundle, min(max(4 * at + tap, 0), last)) * ((4 - abs(tap)) / 16)
+            total += load(bundle, 4 * at + tap if is_inside else min(max(4 * at + tap, 0), last)) * (
+                (4 - abs(tap)) / 16
+            )
         store(out, at, total)
 
 
@@ -38,26 +40,27 @@ def delta_rhythm(slow: np.ndarray, slopes: np.ndarray, sums: np.ndarray, out: np
     for at in range(count):
         a, b = load(slow, max(2 * at - 2, 0)), load(slow, max(2 * at - 1, 0))
         c, d = load(slow, min(2 * at + 1, 2 * count - 1)), load(slow, min(2 * at + 2, 2 * count - 1))
-        store(slopes, at, c + d - a - b)
-    for lag in range(LAGS):
-        store(sums, lag, 0.0)
+        store(slopes, LAGS + at, c + d - a - b)
+    for at in range(LAGS):  # so that no sum need look out for the ends
+        store(slopes, at, 0.0)
+        store(slopes, LAGS + count + at, 0.0)
     for second in range(seconds):
         for lag in range(LAGS):
-            total, first = splat(0.0), second * per_second - lag // 2
-            for at in range(max(first, 0), min(first + per_second, count - lag)):
-                total += load(slopes, at) * load(slopes, at + lag)
+            total, first = splat(0.0), LAGS + second * per_second - lag // 2
+            for at in range(per_second):
+                total += load(slopes, first + at) * load(slopes, first + at + lag)
             store(sums, second * LAGS + lag, total)
     for second in range(seconds):
         low = max(0, min(second - DELTA_S // 2, seconds - DELTA_S))
         high = min(seconds, low + DELTA_S)
-        power = before = now = best = period = trough = splat(0.0)
+        scale = before = now = best = period = trough = splat(0.0)
         for lag in range(LAGS):
             following = splat(1e-12)
             for near in range(low, high):
                 following += load(sums, near * LAGS + lag)
             if lag == 0:
-                power = following
-            following /= power
+                scale = 1.0 / following
+            following *= scale
             if lag > _SHORTEST_LAG:
                 # The peak of the parabola through three lags.
                 shift = (following - before) / (4.0 * now - 2.0 * (before + following) + 1e-9)
@@ -78,26 +81,25 @@ def delta_rhythm(slow: np.ndarray, slopes: np.ndarray, sums: np.ndarray, out: np
 def periodic_discharges(
     slow: np.ndarray, members: np.ndarray, starts: np.ndarray, length: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each window of sample × channel: COUNT … WIDTH; the discharges' field, 1 where it is largest; their samples.
+    """For each window of some bundles: COUNT … WIDTH; the discharges' field by lane, 1 where largest; their samples.
 
-    Discharges are the peaks of the summed slope of the channels `members` that stand out, and that resemble one of the
-    largest. All is zero, and the samples NaN, where there are too few.
+    Discharges are the peaks of the summed slope of the lanes in which `members` is 1 that stand out, and that resemble
+    one of the largest. All is zero, and the samples NaN, where there are too few.
     """
-    slope, height = np.zeros((len(slow), len(members)), np.float32), np.zeros(len(slow), np.float32)
-    for at in range(1, len(slow) - 1):
-        for place, channel in enumerate(members):
-            slope[at, place] = slow[at + 1, channel] - slow[at - 1, channel]
-            height[at] += abs(slope[at, place])
-    height = _smoothed(height)
-    peaks = _peaks(height)
-    out, field = np.zeros((len(starts), WIDTH + 1), np.float32), np.zeros((len(starts), slow.shape[1]), np.float32)
+    height = _height(slow, members)
+    peaks, drawn = _peaks(height), np.empty(-(-length // 4), np.float32)
+    out, field = np.zeros((len(starts), WIDTH + 1), np.float32), np.zeros((len(starts), members.size), np.float32)
     times = np.full((len(starts), length // _BEFORE), np.nan)
     for window, start in enumerate(starts):
-        between = np.sort(height[start : start + length : 4])[length // 12] + 1e-9
+        for at in range(len(drawn)):
+            drawn[at] = height[start + 4 * at]
+        between, standing_out = _ranked(drawn, length // 12) + 1e-9, 0
         inside = peaks[np.searchsorted(peaks, start) : np.searchsorted(peaks, start + length)]
-        if (height[inside] > _FAINTEST * between).sum() < _FEWEST:
+        for at in inside:
+            standing_out += height[at] > _FAINTEST * between
+        if standing_out < _FEWEST:
             continue
-        alike, likeness = _most_alike(slope, height, inside[height[inside] > _STANDS_OUT * between])
+        alike, likeness = _most_alike(slow, members, height, inside[height[inside] > _STANDS_OUT * between])
         if len(alike) >= _FEWEST:
             periods = np.diff(alike)
             steady = np.maximum(periods[1:], periods[:-1]) < 1.5 * np.minimum(periods[1:], periods[:-1])
@@ -109,29 +111,60 @@ def periodic_discharges(
     return out, field, times
 
 
+@inlined
+def _slope(slow: np.ndarray, members: np.ndarray, bundle: int, at: int) -> float:
+    row = bundle * slow.shape[1] + at
+    return (load(slow, row + 1) - load(slow, row - 1)) * load(members, bundle)
+
+
 @kernel
-def _smoothed(height: np.ndarray) -> np.ndarray:
-    out = np.zeros_like(height)
-    for at in range(2, len(height) - 2):
-        out[at] = height[at - 2] + 2 * (height[at - 1] + height[at] + height[at + 1]) + height[at + 2]
+def _height(slow: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """The summed size of the slopes, smoothed."""
+    sums, out = np.zeros(slow.shape[1], np.float32), np.zeros(slow.shape[1], np.float32)
+    for at in range(1, len(sums) - 1):
+        total = splat(0.0)
+        for bundle in range(len(slow)):
+            total += absolute(_slope(slow, members, bundle, at))
+        sums[at] = lane_sum(total)
+    for at in range(len(sums) - 4):
+        out[at + 2] = sums[at] + np.float32(2) * (sums[at + 1] + sums[at + 2] + sums[at + 3]) + sums[at + 4]
     return out
+
+
+@inlined
+def _ranked(values: np.ndarray, rank: int) -> float:
+    """What sorting would put at this place."""
+    low, high = -np.inf, np.inf
+    for value in values:
+        if low < value < high:
+            below = 0
+            for at in range(len(values)):
+                below += values[at] < value
+            low, high = (value, high) if below <= rank else (low, value)
+    return low
 
 
 @kernel
 def _peaks(height: np.ndarray) -> np.ndarray:
     peaks, count = np.empty(len(height), np.int64), 0
-    for at in range(_BEFORE + _SHIFT, len(height) - _AFTER - _SHIFT):
-        if height[at - 1] < height[at] >= height[at + 1] and height[at] >= height[at - _BEFORE : at + _APART].max():
-            peaks[count], count = at, count + 1
+    for first in range(_SHIFT, len(height) - _BEFORE - _AFTER - _SHIFT):
+        highest, at = height[first], first + _BEFORE
+        for step in range(1, _BEFORE + _APART):
+            highest = max(highest, height[first + step])
+        peaks[count] = at
+        count += (height[at - 1] < height[at]) & (height[at] >= highest)
     return peaks[:count]
 
 
 @kernel
-def _most_alike(slope: np.ndarray, height: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, float]:
+def _most_alike(
+    slow: np.ndarray, members: np.ndarray, height: np.ndarray, peaks: np.ndarray
+) -> tuple[np.ndarray, float]:
     """The peaks that resemble the second or the fourth largest, whichever are more, and their median likeness."""
-    most, how_alike = peaks[:0], 0.0
+    most, how_alike, likeness = peaks[:0], 0.0, np.empty(len(peaks))
     for model in peaks[np.argsort(height[peaks])[-2:-5:-2]]:
-        likeness = np.array([_likeness(slope, model, at) if height[at] > 0.4 * height[model] else 0 for at in peaks])
+        for place, at in enumerate(peaks):
+            likeness[place] = _likeness(slow, members, model, at) if height[at] > 0.4 * height[model] else 0
         if (likeness > _ALIKE).sum() > len(most):
             most, how_alike = peaks[likeness > _ALIKE], np.median(likeness[likeness > _ALIKE])
     return most, how_alike
@@ -140,27 +173,31 @@ def _most_alike(slope: np.ndarray, height: np.ndarray, peaks: np.ndarray) -> tup
 @kernel
 def _field_and_width(slow: np.ndarray, peaks: np.ndarray, field: np.ndarray) -> float:
     """Of the mean discharge. Its width is that of a rectangle with the same peak and area, in seconds."""
-    mean = np.zeros((_BEFORE + _AFTER, slow.shape[1]), np.float32)
-    for at in peaks:
-        mean += slow[at - _BEFORE : at + _AFTER]
-    for channel in range(len(field)):
-        field[channel] = mean[:, channel].max() - mean[:, channel].min()
-    strongest = mean[:, field.argmax()]
+    mean = np.empty((len(slow), _BEFORE + _AFTER, LANES), np.float32)
+    for bundle in range(len(slow)):
+        high, low = splat(-np.inf), splat(np.inf)
+        for step in range(_BEFORE + _AFTER):
+            total = splat(0.0)
+            for at in peaks:
+                total += load(slow, bundle * slow.shape[1] + at - _BEFORE + step)
+            store(mean, bundle * (_BEFORE + _AFTER) + step, total)
+            high, low = maximum(high, total), minimum(low, total)
+        store(field, bundle, high - low)
+    strongest = mean[field.argmax() // LANES, :, field.argmax() % LANES]
     size = np.abs(strongest - np.median(strongest))
     field /= field.max() + 1e-9
     return size.sum() / (size.max() + 1e-9) / RATE_HZ
 
 
-@kernel
-def _likeness(slope: np.ndarray, model: int, other: int) -> float:
-    """The cosine between two discharges over all channels, at the best of a few shifts."""
-    best, ours = 0.0, slope[model - _BEFORE : model + _AFTER].ravel()
+@inlined
+def _likeness(slow: np.ndarray, members: np.ndarray, model: int, other: int) -> float:
+    """The cosine between the slopes of two discharges over all members, at the best of a few shifts."""
+    best = 0.0
     for at in range(other - _SHIFT, other + _SHIFT + 1):
-        theirs = slope[at - _BEFORE : at + _AFTER].ravel()
-        both = first = second = np.float32(1e-12)
-        for place in range(len(ours)):
-            both += ours[place] * theirs[place]
-            first += ours[place] ** 2
-            second += theirs[place] ** 2
-        best = max(best, both / np.sqrt(first * second))
+        both = first = second = splat(1e-13)
+        for bundle in range(len(slow)):
+            for step in range(-_BEFORE, _AFTER):
+                ours, theirs = _slope(slow, members, bundle, model + step), _slope(slow, members, bundle, at + step)
+                both, first, second = both + ours * theirs, first + ours * ours, second + theirs * theirs
+        best = max(best, lane_sum(both) / np.sqrt(lane_sum(first) * lane_sum(second)))
     return best

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import absolute, bundles, if_greater, load, maximum, minimum, splat, store
+from ltm.kernels.lanes import absolute, bundles, if_greater, load, load_one, maximum, minimum, splat, store
 
 HIGH, LOW, SQUARES, CUBES, FOURTHS, LINE, CURVATURE, TURNS = range(8)
 
@@ -40,16 +40,18 @@ def piece_shapes(bundle: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None
 
 @kernel
 def piece_covariances(bundle: np.ndarray, edges: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
-    """Fill out[piece, wave] with Σ x(t) · waves[t, wave]. Waves come in fours, whose sums run side by side."""
+    """Fill out[piece, wave] with Σ x(t) · waves[t, wave]. Waves come in eights, whose sums run side by side."""
     count = waves.shape[1]
     for piece in range(len(edges) - 1):
-        for wave in range(0, count, 4):
-            a = b = c = d = splat(0.0)
+        for wave in range(0, count, 8):
+            a = b = c = d = e = f = g = h = splat(0.0)
             for at in range(edges[piece], edges[piece + 1]):
-                value, row = load(bundle, at), waves[at]
-                a, b = a + value * row[wave], b + value * row[wave + 1]
-                c, d = c + value * row[wave + 2], d + value * row[wave + 3]
-            for step, total in enumerate((a, b, c, d)):
+                x, row = load(bundle, at), at * count + wave
+                a, b = a + x * load_one(waves, row), b + x * load_one(waves, row + 1)
+                c, d = c + x * load_one(waves, row + 2), d + x * load_one(waves, row + 3)
+                e, f = e + x * load_one(waves, row + 4), f + x * load_one(waves, row + 5)
+                g, h = g + x * load_one(waves, row + 6), h + x * load_one(waves, row + 7)
+            for step, total in enumerate((a, b, c, d, e, f, g, h)):
                 store(out, piece * count + wave + step, total)
 
 
@@ -150,12 +152,13 @@ def _window_ranges(highs: np.ndarray, lows: np.ndarray, first: np.ndarray, last:
 
 def _waves(cycles: tuple[float, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
     # Rounded up, so that chunks of nearly one length share a table.
-    return _wave_table(cycles, 1 << (count - 1).bit_length())
+    return _wave_table(cycles, -(-count // 2**13) * 2**13)
 
 
 @lru_cache(maxsize=8)
 def _wave_table(cycles: tuple[float, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
     """Sample × wave: a cosine and a sine for each frequency, then for frequency zero; and their running sums."""
-    angles = 2 * np.pi * np.outer(np.arange(count), [*cycles, 0.0, 0.0][: len(cycles) // 2 * 2 + 2])
-    waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(count, -1).astype(np.float32)
+    turns = np.outer(np.arange(count), [*cycles, *[0.0] * (4 - len(cycles) % 4)])
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(count, -1)
     return waves, np.pad(np.cumsum(waves, axis=0, dtype=float), ((1, 0), (0, 0)))

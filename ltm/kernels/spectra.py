@@ -2,8 +2,21 @@
 
 import numpy as np
 
-from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import LANES, bundles, if_greater, lane_sum, load, maximum, minimum, root, splat, store
+from ltm.kernels.compile import inlined, kernel
+from ltm.kernels.lanes import (
+    LANES,
+    bundles,
+    if_greater,
+    load,
+    log,
+    maximum,
+    minimum,
+    root,
+    splat,
+    store,
+    store_run,
+    transpose,
+)
 
 WINDOW = 256  # two seconds at 128 Hz
 STEP = WINDOW // 2
@@ -63,7 +76,7 @@ def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray
         _measure_lasting_peak(power, window, measures)
 
 
-@kernel
+@inlined
 def _tapered(bundle: np.ndarray, row: int, at: int) -> tuple:
     """A window's samples at, at + a quarter, + a half and + three quarters."""
     return (
@@ -74,7 +87,7 @@ def _tapered(bundle: np.ndarray, row: int, at: int) -> tuple:
     )
 
 
-@kernel
+@inlined
 def _mirrored(power: np.ndarray, row: int, at: int) -> tuple:
     """The same four places of a tilted spectrum, which is even, and zero from BINS up."""
     above = at + _QUARTER
@@ -84,7 +97,7 @@ def _mirrored(power: np.ndarray, row: int, at: int) -> tuple:
     return load(power, row + at) * TILT[at], second, third, load(power, row + _QUARTER - at) * TILT[_QUARTER - at]
 
 
-@kernel
+@inlined
 def _first_pass(work: np.ndarray, at: int, real: tuple, imaginary: tuple) -> None:
     """Of a radix-4 FFT, whose rows are (real, imaginary) in digit-reversed order. This pass needs no rotation."""
     (ar, br, cr, dr), (ai, bi, ci, di), to = real, imaginary, _REVERSED[at]
@@ -92,7 +105,7 @@ def _first_pass(work: np.ndarray, at: int, real: tuple, imaginary: tuple) -> Non
     _butterfly(work, to + 1, to + 3, ar - cr, ai - ci, bi - di, dr - br)
 
 
-@kernel
+@inlined
 def _later_passes(work: np.ndarray) -> None:
     span = 4
     while span < WINDOW:
@@ -108,13 +121,13 @@ def _later_passes(work: np.ndarray) -> None:
         span *= 4
 
 
-@kernel
+@inlined
 def _rotated(work: np.ndarray, at: int, turn: int) -> tuple:
     real, imaginary = load(work, 2 * at), load(work, 2 * at + 1)
     return real * _COS[turn] - imaginary * _SIN[turn], real * _SIN[turn] + imaginary * _COS[turn]
 
 
-@kernel
+@inlined
 def _butterfly(work: np.ndarray, sum_at: int, difference_at: int, ar: float, ai: float, br: float, bi: float) -> None:
     store(work, 2 * sum_at, ar + br)
     store(work, 2 * sum_at + 1, ai + bi)
@@ -122,7 +135,7 @@ def _butterfly(work: np.ndarray, sum_at: int, difference_at: int, ar: float, ai:
     store(work, 2 * difference_at + 1, ai - bi)
 
 
-@kernel
+@inlined
 def _measure_spectrum(power: np.ndarray, window: int, measures: np.ndarray) -> None:
     count, here, earlier = measures.shape[1], window * BINS, max(window - 2, 0) * BINS
     total = tilted = tilted_earlier = splat(1e-20)
@@ -154,7 +167,7 @@ def _measure_spectrum(power: np.ndarray, window: int, measures: np.ndarray) -> N
     store(measures, STEADINESS * count + window, shared)
 
 
-@kernel
+@inlined
 def _measure_lasting_peak(power: np.ndarray, window: int, measures: np.ndarray) -> None:
     """The largest share of power that one 1.5 Hz band holds both two seconds before and two seconds after."""
     count = measures.shape[1]
@@ -168,7 +181,7 @@ def _measure_lasting_peak(power: np.ndarray, window: int, measures: np.ndarray) 
     store(measures, LASTING_PEAK * count + window, root(peak))
 
 
-@kernel
+@inlined
 def _measure_rhythm(work: np.ndarray, part: int, window: int, measures: np.ndarray) -> None:
     """The highest autocorrelation after its first fall below zero, and the lag of that."""
     count = measures.shape[1]
@@ -186,16 +199,21 @@ def _measure_rhythm(work: np.ndarray, part: int, window: int, measures: np.ndarr
 
 
 @kernel
-def weighted_spectra(power: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
-    """(window, group, bin): bins 1…`bins`, summed over lanes with `weights` (window, group, bundle × lane)."""
+def weighted_spectra_db(power: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(window, group, bin) in dB of µV²/Hz: bins 1 to 64, summed with `weights` (window, group, bundle × lane)."""
     count, groups = weights.shape[:2]
-    out = np.empty((count, groups, bins), np.float32)
+    out, square = np.empty((count, groups, 64), np.float32), np.empty((LANES, LANES), np.float32)
     for window in range(count):
-        for group in range(groups):
-            for k in range(bins):
-                total = splat(0.0)
+        for row in range(window * groups, (window + 1) * groups):
+            for first in range(0, 64, LANES):
                 for bundle in range(len(power)):
-                    weight = load(weights, (window * groups + group) * len(power) + bundle)
-                    total += weight * load(power, (bundle * count + window) * BINS + k + 1)
-                out[window, group, k] = lane_sum(total)
+                    weight, at = load(weights, row * len(power) + bundle), (bundle * count + window) * BINS + first + 1
+                    for k in range(LANES):
+                        store(square, k, weight * load(power, at + k) + (load(square, k) if bundle else splat(0.0)))
+                transpose(square, 0)
+                total = splat(5e-13)
+                for lane in range(LANES):
+                    total += load(square, lane)
+                level_db = log(total * 2.0) * (10 / np.log(10))
+                store_run(out, row * 64 + first, if_greater(total, 0.0, level_db, np.nan))
     return out

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from ltm.io.units import MICROVOLTS
-from ltm.kernels.filters import TAPS, filter_both_ways, high_pass, lanczos_weights, low_pass, low_pass_and_resample
-from ltm.kernels.lanes import LANES, bundles
+from ltm.kernels.filters import TAPS, high_pass, high_pass_both_ways, lanczos_weights, low_pass, low_pass_and_resample
+from ltm.kernels.lanes import LANES, bundles, side_by_side
 from ltm.recording import RecordingInfo, Segment, Source
 from ltm.signals.montage import Montage
 
@@ -21,7 +21,7 @@ MARGIN_S = 8  # the high-pass has forgotten a chunk's edge by then, to a part in
 _LOW_PASS_MARGIN_S = 1
 _KEPT_S = 1000  # a block with all its segments' margins
 _SLAB_VALUES = 2**22
-_CACHED_SAMPLES = 2**14  # of one bundle: 1 MB, which the filter finds still in cache
+_CACHED_SAMPLES = 2**13  # of one bundle, which the filter finds still in cache
 _FASTEST_HZ = 2048  # faster signals are first averaged down: a 40 Hz filter would be imprecise in float32
 _PLAUSIBLE_UV = (0.5, 5000.0)
 _TYPICAL_UV = 15.0
@@ -56,6 +56,10 @@ class Eeg:
         """For an extractor that reads other signals than the EEG."""
         return cls(info, Montage(()), ())
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached: a worker's processor may have another number of lanes."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     @cached_property
     def parts(self) -> list["Part"]:
         rates = dict.fromkeys(channel.rate_hz for channel in self.montage.channels)
@@ -74,13 +78,7 @@ class Eeg:
 
     def by_channel(self, packed: np.ndarray) -> np.ndarray:
         """(bundle, ..., lane) as (..., channel)."""
-        out = np.empty((*packed.shape[1:-1], len(self.lanes)), packed.dtype)
-        for part in self.parts:
-            for bundle, first in enumerate(range(0, len(part.channels), LANES), part.bundles.start):
-                channels = part.channels[first : first + LANES]
-                where = slice(channels[0], channels[-1] + 1) if len(self.parts) == 1 else channels
-                out[..., where] = packed[bundle, ..., : len(channels)]
-        return out
+        return side_by_side(packed, len(self.lanes)) if len(self.parts) == 1 else side_by_side(packed)[..., self.lanes]
 
 
 @dataclass(frozen=True)
@@ -124,7 +122,7 @@ class EegReader:
             for part in self.eeg.parts:
                 self._low_pass(part, segment, first_s, last_s, packed[part.bundles])
             for bundle in packed:
-                filter_both_ways(bundle, high_pass(BAND_HZ[0], RATE_HZ))
+                high_pass_both_ways(bundle, high_pass(BAND_HZ[0], RATE_HZ))
             self._kept[key] = packed
         return self._kept[key], first_s
 

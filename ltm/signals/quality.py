@@ -5,7 +5,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from ltm.kernels.levels import AT_EXTREMES, AT_LIMIT, RANGE, REPEATS, digital_levels
+from ltm.kernels.levels import AT_EXTREMES, AT_LIMIT, RANGE, REPEATS, SQUARE, digital_levels
 from ltm.recording import Segment
 from ltm.signals.eeg import EegReader, Part, for_kernels
 
@@ -73,7 +73,7 @@ def _part_flags(
     # Quiet EEG, coarsely digitised at a high rate, repeats most samples too; but it changes a few times a second.
     still = levels[REPEATS] >= max(0.75, 1 - 20 / float(part.rate_hz))
     clipped = levels[AT_LIMIT] > 0
-    square = (levels[AT_EXTREMES] >= 0.93) & (ranges >= 20) & ~clipped
+    square = (levels[AT_EXTREMES] >= SQUARE) & (ranges >= 20) & ~clipped
     flags = _flag(Quality.CLIPPED, clipped) | _flag(Quality.CALIBRATION, square)
     flags |= _flag(Quality.STUCK, (levels[AT_LIMIT] >= 0.97) & still)
     flags |= _flag(Quality.FLAT, (still | (ranges < _FLAT_UV)) & ~clipped & ~square)
@@ -85,22 +85,16 @@ def _part_flags(
 
 
 def signal_flags(
-    flags: np.ndarray,
-    raw_range: np.ndarray,
-    paired_range: Callable[[], np.ndarray],
-    peak: np.ndarray,
-    bands: np.ndarray,
-    rhythm: np.ndarray,
-    purity: np.ndarray,
+    flags: np.ndarray, raw_range: np.ndarray, paired_range: Callable[[], np.ndarray], measured: np.ndarray
 ) -> np.ndarray:
-    """Add what only the filtered channel shows, and mark the seconds beside unusable ones. `bands` is power."""
-    power = bands.sum(axis=0)
+    """Add what only the filtered channel shows, and mark the seconds beside unusable ones."""
+    peak, power, fast_power, purity, _, rhythm, _ = measured
     silent = power < _SILENT_UV**2
     # An open input picks up mains and little else, or shows only the amplifier's own noise, which is faint and white.
     hum = (raw_range > 500) & (raw_range > 40 * peak)
     if _lasting(hum).any():  # a loose reference hums in every electrode alike, and in no pair
         hum &= paired_range() > np.maximum(500, 40 * peak)
-    hiss = (power < _OPEN_INPUT_UV**2) & (bands[-2:].sum(axis=0) > 0.3 * power)
+    hiss = (power < _OPEN_INPUT_UV**2) & (fast_power > 0.3 * power)
     flags = flags | _flag(Quality.FLAT, silent & (flags & UNUSABLE == 0))
     # A large seizure can hold an amplifier at its limit for a second or two.
     passing = (flags & UNUSABLE > 0) & ~_lasting(flags & UNUSABLE > 0)
@@ -108,9 +102,11 @@ def signal_flags(
     flags |= _flag(Quality.DISCONNECTED, _lasting(hum | hiss))
     flags |= _flag(Quality.CALIBRATION, _lasting((purity > 0.999) & ~silent))
     # Size alone is no artefact: a seizure is spared by its rhythm.
-    flags |= _flag(Quality.ARTEFACT, (peak > _GROSS_UV) & (_around(rhythm, 2).mean(axis=0) < 0.35))
-    unusable = flags & UNUSABLE > 0
-    return flags | _flag(Quality.STEP, _around(unusable, STEP_S).any(axis=0) & ~unusable)
+    if (gross := peak > _GROSS_UV).any():
+        flags |= _flag(Quality.ARTEFACT, gross & (_around(rhythm, 2).mean(axis=0) < 0.35))
+    if (unusable := flags & UNUSABLE > 0).any():
+        flags |= _flag(Quality.STEP, _around(unusable, STEP_S).any(axis=0) & ~unusable)
+    return flags
 
 
 def _flag(flag: Quality, where: np.ndarray) -> np.ndarray:

@@ -5,21 +5,19 @@ which looks like flat EEG, and because zarr's cost per array would outweigh the 
 """
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numcodecs import Blosc, blosc
 
 from ltm import spans
 from ltm.errors import InputError
-from ltm.store.files import note_damage, read_json, write_atomically
+from ltm.store.codec import CODEC, compressed, decompressed
+from ltm.store.files import note_damage, read_bytes, read_json, write_atomically
 
-blosc.use_threads = False  # Dask supplies the threads
-
-_CODEC = Blosc("lz4", 1, Blosc.BITSHUFFLE)
 _MISSING = -32768
 _COLUMN_CHUNK = 2**20
 
@@ -63,9 +61,9 @@ class Array:
         stored, attrs = read_json(path / ".zarray"), read_json(path / ".zattrs")
         dims = dict(zip(attrs["_ARRAY_DIMENSIONS"], stored["shape"], strict=True))
         axis = list(dims).index("sample") if "sample" in dims else 0
-        chunk, compressed = stored["chunks"][axis], stored["compressor"] is not None
+        chunk, is_compressed = stored["chunks"][axis], stored["compressor"] is not None
         absent, resolution = attrs.pop("absent_chunks", ()), attrs.get("scale_factor")
-        return cls(path, Layout(dims, stored["dtype"], chunk, axis, resolution, compressed, attrs, absent=absent))
+        return cls(path, Layout(dims, stored["dtype"], chunk, axis, resolution, is_compressed, attrs, absent=absent))
 
     @property
     def chunk_count(self) -> int:
@@ -95,9 +93,11 @@ class Array:
         """Apply the int16 scaling, if the array has one."""
         if not self.layout.resolution:
             return values
-        scaled = values * np.float32(1 / self.layout.resolution)
-        np.rint(np.clip(scaled, -32767, 32767, out=scaled), out=scaled)
-        return np.fmax(scaled, _MISSING, out=scaled)  # takes NaN to the missing value
+        from ltm.kernels.packing import to_steps
+
+        steps = np.empty(values.shape, np.int16)
+        to_steps(np.require(values, np.float32, "CW").ravel(), np.float32(1 / self.layout.resolution), steps.ravel())
+        return steps
 
     def write(self, index: int, values: np.ndarray, raw: bool = False) -> None:
         layout, values = self.layout, values if raw else self.encode(values)
@@ -105,8 +105,8 @@ class Array:
             whole = np.zeros(layout.resized(layout.chunk), layout.dtype)
             whole[self._along(0, values.shape[layout.axis])] = values
             values = whole
-        values = np.ascontiguousarray(values, layout.dtype)
-        write_atomically(self._file(index), _CODEC.encode(values) if layout.compressed else values.data)
+        values = np.require(values, layout.dtype, "CW")
+        write_atomically(self._file(index), compressed(values) if layout.compressed else values.data)
 
     def read(self, start: int = 0, stop: int | None = None, raw: bool = False) -> np.ndarray:
         """Values start…stop along the cut axis. A lost or damaged chunk is an error."""
@@ -125,9 +125,10 @@ class Array:
         """Undo the int16 scaling, if the array has one."""
         if not self.layout.resolution:
             return raw
-        values = raw * np.float32(self.layout.resolution)
-        if raw.size and raw.min() == _MISSING:
-            values[raw == _MISSING] = np.nan
+        from ltm.kernels.packing import from_steps
+
+        values = np.empty(raw.shape, np.float32)
+        from_steps(np.require(raw, np.int16, "CW").ravel(), np.float32(self.layout.resolution), values.ravel())
         return values
 
     def _read_chunk(self, index: int) -> np.ndarray:
@@ -136,24 +137,21 @@ class Array:
                 np.array(self.layout.fill, self.layout.dtype), self.layout.resized(self.layout.chunk)
             )
         try:
-            data = self._file(index).read_bytes()
-            if self.layout.compressed:
-                if int.from_bytes(data[12:16], "little") != len(data):  # Blosc would read past a cut chunk
-                    raise ValueError("cut short")
-                data = _CODEC.decode(data)
+            data = read_bytes(self._file(index))
+            data = decompressed(data) if self.layout.compressed else data
             return np.frombuffer(data, self.layout.dtype).reshape(self.layout.resized(self.layout.chunk))
         except (OSError, RuntimeError, ValueError) as error:
             if not isinstance(error, OSError):
-                note_damage(self._file(index))
+                note_damage(Path(self._file(index)))
             raise InputError(self._file(index), "this chunk is missing or damaged; screen the file again") from error
 
     def _along(self, start: int, stop: int) -> tuple[slice, ...]:
         return (*[slice(None)] * self.layout.axis, slice(start, stop))
 
-    def _file(self, index: int) -> Path:
+    def _file(self, index: int) -> str:
         places = ["0"] * len(self.layout.dims)
         places[self.layout.axis] = str(index)
-        return self.path / ".".join(places)
+        return f"{self.path}{os.sep}{'.'.join(places)}"  # a Path would cost as much as reading it
 
 
 def create_group(
@@ -199,7 +197,7 @@ def array_metadata(name: str, layout: Layout) -> dict[str, Any]:
             "shape": layout.shape,
             "chunks": layout.resized(layout.chunk),
             "dtype": np.dtype(layout.dtype).str,
-            "compressor": _CODEC.get_config() if layout.compressed else None,
+            "compressor": CODEC.get_config() if layout.compressed else None,
             "fill_value": "NaN" if fill != fill else fill,
             "filters": None,
             "order": "C",

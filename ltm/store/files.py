@@ -4,7 +4,6 @@ import json
 import math
 import os
 import shutil
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,21 +13,39 @@ from ltm.errors import InputError
 from ltm.store.layout import COMPLETE, DAMAGED, PARTIAL
 
 
-def write_atomically(path: Path, data: bytes | memoryview, durable: bool = False) -> None:
+def write_atomically(
+    path: Path | str, data: bytes | memoryview | list[bytes | memoryview], durable: bool = False
+) -> None:
     """A reader sees the old file or the new one, never a part. `durable` makes that hold through a power cut."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL}")
+    folder, name = os.path.split(path)
+    partial = os.path.join(folder, f".{name}.{os.urandom(4).hex()}{PARTIAL}")
     try:
-        with partial.open("wb") as file:
-            file.write(data)
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(path)
+        write_bytes(partial, data, durable)
+        os.replace(partial, path)
     except BaseException as error:
-        partial.unlink(missing_ok=True)
+        Path(partial).unlink(missing_ok=True)
         if isinstance(error, OSError):
             error.filename, error.filename2 = str(path), None
         raise
+
+
+def write_bytes(path: str, data: bytes | memoryview | list[bytes | memoryview], durable: bool = False) -> None:
+    """Without Python's file objects, which cost a small file more than the system does."""
+    file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0), 0o666)
+    try:
+        for part in data if isinstance(data, list) else [data]:
+            rest = memoryview(part).cast("B")
+            while rest:
+                rest = rest[os.write(file, rest) :]
+        if durable:
+            os.fsync(file)
+    finally:
+        os.close(file)
+
+
+def read_bytes(path: Path | str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.readall()
 
 
 def write_together(files: Mapping[Path, bytes]) -> None:
@@ -56,7 +73,7 @@ def write_json(path: Path, value: object, durable: bool = False) -> None:
 
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(read_bytes(path))
     except OSError as error:
         raise InputError(path, f"it cannot be read: {error.strerror}") from error
     except ValueError as error:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ltm.features.spectral import BANDS, LEVELS, MEASURES, SUMMARY_S
-from ltm.kernels.order import quantiles
+from ltm.kernels.order import quantiles, window_quantiles
 
 REACH_S = 3 * 3600
 BASELINE_STEP_S = 120
@@ -30,7 +30,9 @@ def references(summary: np.ndarray, first: int, last: int, quietest: np.ndarray)
     found, width = baselines(summary, first, last), min(2 * BLOCK_ROWS, len(summary))
     starts = np.clip(np.arange(first, last, _STEP) + (_STEP - width) // 2, 0, len(summary) - width)
     starts, places = np.unique(starts, return_inverse=True)
-    usual, high = quantiles(summary[starts + np.arange(0, width, 1 + width // 100)[:, None]], 0.5, _HIGH_QUANTILE)
+    usual, high = window_quantiles(
+        summary, starts[:, None] + np.arange(0, width, 1 + width // 100), 0.5, _HIGH_QUANTILE
+    )
     lifts = np.clip(np.nan_to_num(found[:, : len(BANDS)] - quietest), 0, MOST_LIFT)
     return np.concatenate([found, usual[places], high[places, : len(LEVELS)], lifts], axis=1)
 
@@ -68,5 +70,4 @@ def _block_starts(rows: int) -> np.ndarray:
 
 
 def _baselines_from(levels: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    windows = levels[starts + np.arange(min(BLOCK_ROWS, len(levels)))[:, None]]
-    return quantiles(windows, _BASELINE_QUANTILE)[0]
+    return window_quantiles(levels, starts[:, None] + np.arange(min(BLOCK_ROWS, len(levels))), _BASELINE_QUANTILE)[0]

@@ -48,7 +48,7 @@ def evidence(networks: Sequence[Network], stretch: Stretch, in_context: bool = T
             two_layers(np.ascontiguousarray(inputs[::step]), network.hidden, bias[bundle], network.output, part)
             out[bundle, place, :, rows] = np.repeat(part, step, axis=1)[:, : len(inputs)]
     offsets = np.array([each.offset for each in networks])
-    return side_by_side(out)[..., : len(stretch.names)] + offsets[..., None, None]
+    return side_by_side(out, len(stretch.names)) + offsets[..., None, None]
 
 
 def pool(own: np.ndarray, shared: np.ndarray, usable: np.ndarray) -> np.ndarray:
