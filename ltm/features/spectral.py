@@ -124,7 +124,7 @@ def _seconds(
     eeg, count, half = reader.eeg, stop_s - start_s, RATE_HZ // 2
     first = (start_s - origin_s) * RATE_HZ - half
     power, spectral = spectra.second_spectra(packed, first, count)
-    halves, edges = bundles(8, 2 * count + 2), first + half * np.arange(2 * count + 3)
+    halves, edges = bundles(sliding.LINE + 1, 2 * count + 2), first + half * np.arange(2 * count + 3)
     stored, others = bundles(len(packed), count, len(MEASURES)), bundles(len(packed), measures.SUPPRESSED + 1, count)
     for bundle in range(len(packed)):
         sliding.piece_shapes(packed[bundle], edges, halves)

@@ -1,17 +1,91 @@
-"""The inputs of `combined` and its small network, sixteen channels at a time."""
+"""The inputs of `combined` and its small network, a bundle of channels at a time."""
 
 import numpy as np
 
 from ltm.kernels.compile import kernel
-from ltm.kernels.lanes import absolute, if_greater, load, load_run, maximum, minimum, splat, store
+from ltm.kernels.lanes import (
+    LANES,
+    absolute,
+    if_greater,
+    lane_sum,
+    load,
+    load_one,
+    load_run,
+    maximum,
+    minimum,
+    splat,
+    store,
+    store_run,
+)
 
 MOST_RISE = 2.5  # twelvefold; more is no surer, and would sway the seconds around it
-AS_IT_IS, LESS, OVER, REFERENCE, CHANGE = range(5)
+AS_IT_IS, LESS, OVER, REFERENCE, CHANGE, FIELD = range(6)
+FIELD_TERMS = 13
+_PLACES = np.arange(LANES, dtype=np.float32)
+
+
+@kernel
+def field_terms(
+    measures: np.ndarray,
+    usable: np.ndarray,
+    references: np.ndarray,
+    rows: np.ndarray,
+    picked: np.ndarray,
+    links: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """out[second, term, bundle]: how each channel stands among its neighbours, and in the whole head.
+
+    Of eight `picked` measures, five are taken as rises over their references. The terms are the neighbours' five
+    means; the head's; how far the next two lie from the neighbours'; and the last less the head's. `links` is channel
+    × bundle, and the other arrays are as for `running_terms`.
+    """
+    (kinds, channels), count = measures.shape[1:], links.shape[1]
+    values, head = np.empty((9, count * LANES), np.float32), np.empty(9, np.float32)
+    for second in range(len(rows)):
+        for place in range(9):  # the last is 1, and counts the usable channels
+            total = splat(0.0)
+            for at in range(0, channels, LANES):
+                value = (
+                    load_run(measures, (second * kinds + picked[place]) * channels + at) if place < 8 else splat(1.0)
+                )
+                if place < 5:
+                    value -= load_run(references, (rows[second] * references.shape[1] + picked[place]) * channels + at)
+                    value = maximum(minimum(value, MOST_RISE), -MOST_RISE)
+                value = if_greater(load_run(usable, second * channels + at), 0.5, value, 0.0)
+                total += if_greater(channels - at, load_run(_PLACES, 0), value, 0.0)
+                store_run(values, place * count * LANES + at, value)
+            head[place] = lane_sum(total)
+        for bundle in range(count):
+            a = b = c = d = e = f = g = weight = splat(0.0)
+            for other in range(channels):
+                link, step = load(links, other * count + bundle), count * LANES
+                a, b = a + link * load_one(values, other), b + link * load_one(values, other + step)
+                c, d = c + link * load_one(values, other + 2 * step), d + link * load_one(values, other + 3 * step)
+                e, f = e + link * load_one(values, other + 4 * step), f + link * load_one(values, other + 5 * step)
+                g, weight = (
+                    g + link * load_one(values, other + 6 * step),
+                    weight + link * load_one(values, other + 8 * step),
+                )
+            first, near, whole = (
+                second * FIELD_TERMS * count + bundle,
+                1.0 / maximum(weight, 1e-6),
+                1 / max(head[8], 1e-6),
+            )
+            for place, total in enumerate((a, b, c, d, e)):
+                store(out, first + place * count, total * near)
+                store(out, first + (5 + place) * count, head[place] * whole)
+            store(out, first + 10 * count, absolute(load(values, 5 * count + bundle) - f * near))
+            store(out, first + 11 * count, absolute(load(values, 6 * count + bundle) - g * near))
+            store(
+                out, first + 12 * count, maximum(minimum(load(values, 7 * count + bundle) - head[7] * whole, 2.0), -2.0)
+            )
 
 
 @kernel
 def running_terms(
     measures: np.ndarray,
+    field: np.ndarray,
     usable: np.ndarray,
     references: np.ndarray,
     rows: np.ndarray,
@@ -22,7 +96,7 @@ def running_terms(
     """Running sums over the usable seconds, for channels at…at + LANES.
 
     A term (kind, a, b) is measure a AS_IT_IS, LESS measure b, or OVER references[rows[second], b]; that REFERENCE
-    itself; or the size of the measure's CHANGE since the second before, times b and at most 1. out[second + 1]
+    itself; term b of the FIELD; or the size of the measure's CHANGE since the second before, times b and at most 1. out[second + 1]
     holds the sums up to that second and, last, their count. The arrays are (second, measure, channel) and (second,
     channel), with LANES values to spare after their end.
     """
@@ -34,7 +108,9 @@ def running_terms(
         for term in range(len(terms)):
             kind, a, b = terms[term, 0], terms[term, 1], terms[term, 2]
             value = load_run(measures, (second * kinds + a) * channels + at)
-            if kind == OVER:
+            if kind == FIELD:
+                value = load(field, (second * FIELD_TERMS + b) * field.shape[2] + at // LANES)
+            elif kind == OVER:
                 value -= load_run(references, (rows[second] * references.shape[1] + b) * channels + at)
                 value = maximum(minimum(value, MOST_RISE), -MOST_RISE)
             elif kind == LESS:

@@ -9,6 +9,8 @@ import numpy as np
 from ltm.kernels.compile import kernel
 from ltm.kernels.lanes import LANES, bundles, if_greater, load, load_run, maximum, minimum, splat, store
 
+_COLUMNS = 64  # sorted side by side
+
 
 def quantiles(values: np.ndarray, *levels: float, least: int = 1) -> list[np.ndarray]:
     """Along the first axis; NaN where fewer than `least` values are left. `np.nanquantile` is far slower."""
@@ -28,41 +30,44 @@ def quantiles(values: np.ndarray, *levels: float, least: int = 1) -> list[np.nda
 def window_quantiles(values: np.ndarray, rows: np.ndarray, *levels: float) -> np.ndarray:
     """Level × window × …: `quantiles` of float32 values[rows[window]], for many short windows."""
     columns = math.prod(values.shape[1:])
-    flat, out = (
-        np.zeros((len(values), columns + LANES), np.float32),
-        bundles(len(levels), len(rows), -(-columns // LANES)),
+    flat = np.zeros((len(values), -(-columns // _COLUMNS) * _COLUMNS), np.float32)
+    flat[:, :columns], out = (
+        values.reshape(len(values), columns),
+        np.empty((len(levels), len(rows), flat.shape[1]), np.float32),
     )
-    flat[:, :columns] = values.reshape(len(values), columns)
-    _window_quantiles(
-        flat, np.ascontiguousarray(rows), np.array(levels), _sorting_network(rows.shape[1]), bundles(rows.shape[1]), out
-    )
-    return out.reshape(len(levels), len(rows), -1)[..., :columns].reshape(len(levels), len(rows), *values.shape[1:])
+    work, pairs = bundles(rows.shape[1] + 1, _COLUMNS // LANES), _sorting_network(rows.shape[1])
+    _window_quantiles(flat, np.ascontiguousarray(rows), np.array(levels), pairs, work.reshape(-1, _COLUMNS), out)
+    return out[..., :columns].reshape(len(levels), len(rows), *values.shape[1:])
 
 
 @kernel
 def _window_quantiles(
     values: np.ndarray, rows: np.ndarray, levels: np.ndarray, pairs: np.ndarray, work: np.ndarray, out: np.ndarray
 ) -> None:
-    for window in range(len(rows)):
-        for bundle in range(out.shape[2]):
-            known = splat(0.0)
-            for at in range(len(work)):
-                value = load_run(values, rows[window, at] * values.shape[1] + bundle * LANES)
-                known += if_greater(np.inf, value, 1.0, 0.0)
-                store(work, at, if_greater(np.inf, value, value, np.inf))  # NaN goes last
+    """The last row of `work` counts what is not NaN."""
+    runs, length = _COLUMNS // LANES, rows.shape[1]
+    for first in range(0, values.shape[1], _COLUMNS):
+        for window in range(len(rows)):
+            for run in range(runs):
+                known = splat(0.0)
+                for at in range(length):
+                    value = load_run(values, rows[window, at] * values.shape[1] + first + run * LANES)
+                    known += if_greater(np.inf, value, 1.0, 0.0)
+                    store(work, at * runs + run, minimum(value, np.inf))  # NaN goes last
+                store(work, length * runs + run, known)
             for pair in range(len(pairs)):
-                a, b = load(work, pairs[pair, 0]), load(work, pairs[pair, 1])
-                store(work, pairs[pair, 0], minimum(a, b))
-                store(work, pairs[pair, 1], maximum(a, b))
+                low, high = pairs[pair, 0] * runs, pairs[pair, 1] * runs
+                for run in range(runs):
+                    a, b = load(work, low + run), load(work, high + run)
+                    store(work, low + run, minimum(a, b))
+                    store(work, high + run, maximum(a, b))
             for index in range(len(levels)):
-                store(out, (index * len(rows) + window) * out.shape[2] + bundle, known)
-                for lane in range(LANES):
-                    count = out[index, window, bundle, lane]
+                for column in range(_COLUMNS):
+                    count = int(work[length, column])
                     place = levels[index] * max(count - 1, 0)
-                    below, above = work[int(place), lane], work[math.ceil(place), lane]
-                    out[index, window, bundle, lane] = (
-                        below + (above - below) * (place - int(place)) if count else np.nan
-                    )
+                    below, above = work[int(place), column], work[min(int(place) + 1, max(count - 1, 0)), column]
+                    found = below + (above - below) * (place - int(place))
+                    out[index, window, first + column] = found if count else np.nan
 
 
 @cache

@@ -1,5 +1,6 @@
 """Arrays as the store keeps them: scaled to int16, and with their bits in planes."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ltm.kernels.lanes import intrinsic
 
 MISSING = -32768
 _BYTES = 32
+_RUN = ir.VectorType(ir.IntType(8), _BYTES)
 
 
 @kernel
@@ -27,39 +29,69 @@ def from_steps(steps: np.ndarray, step: np.float32, out: np.ndarray) -> None:
 
 
 @kernel
-def bit_planes(values: np.ndarray, block: int, out: np.ndarray) -> None:
-    """Blosc's bit shuffle of uint16: in each block of values, the lowest bit of all, then the next, and so on.
+def bit_planes(rows: np.ndarray, block: int, out: np.ndarray) -> None:
+    """Blosc's bit shuffle of int16: in each block of values, the lowest bit of all, then the next, and so on.
 
-    Like Blosc, it leaves a last block as it is unless its values come in eights.
+    Values lie next to each other within a row; `out` is bytes. Like Blosc, it leaves a last block as it is unless its
+    values come in eights.
     """
-    halves = np.zeros((2, block + _BYTES), np.uint8)
-    for first in range(0, len(values), block):
-        part, low, high = values[first : first + block], halves[0], halves[1]
-        planes, width = out[first : first + block].view(np.uint8), len(part) // 8
-        if len(part) % 8:
-            out[first:] = part
+    halves, stride, length = np.zeros(2 * (block + _BYTES), np.uint8), rows.strides[0] // 2, rows.shape[1]
+    for first in range(0, rows.size, block):
+        count, done = min(block, rows.size - first), 0
+        while done < count:
+            row, at = divmod(first + done, length)
+            taken = min(count - done, length - at)
+            for step in range(0, taken - _BYTES + 1, _BYTES):
+                _split_bytes(rows, row * stride + at + step, halves, done + step, block + _BYTES)
+            for step in range(taken // _BYTES * _BYTES, taken):
+                halves[done + step], halves[block + _BYTES + done + step] = (
+                    rows[row, at + step] & 255,
+                    rows[row, at + step] >> 8,
+                )
+            done += taken
+        if count % 8:
+            out[2 * first :: 2], out[2 * first + 1 :: 2] = halves[:count], halves[block + _BYTES :][:count]
             return
-        for at in range(len(part)):
-            low[at], high[at] = part[at] & 255, part[at] >> 8
-        for bit in range(16):
-            half, plane = halves[bit // 8], planes[bit * width : (bit + 1) * width]
-            words = plane[: width // 4 * 4].view(np.uint32)
-            for word in range(len(words)):
-                words[word] = _one_bit(half, word * _BYTES, bit % 8)
-            for at in range(4 * len(words), width):
-                plane[at] = _one_bit(half, 8 * at, bit % 8) & 255
+        for bit in range(16):  # a plane's last word may reach into the next, or into the spare end of `out`
+            half, plane = bit // 8 * (block + _BYTES), 2 * first + bit * (count // 8)
+            for word in range(-(-count // _BYTES)):
+                _gather_bit(halves, half + word * _BYTES, bit % 8, out, plane + 4 * word)
+
+
+def _at(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, kind: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), kind.as_pointer())
+
+
+def _picked(builder: Any, vector: Any, order: Iterable[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), _BYTES), list(order)))
 
 
 @intrinsic
-def _one_bit(typing: Any, array: Any, offset: Any, bit: Any) -> Any:
-    """That bit of each of 32 bytes, as one number. Most processors have an instruction for it."""
+def _split_bytes(typing: Any, values: Any, offset: Any, out: Any, at: Any, apart: Any) -> Any:
+    """The low bytes of 32 int16 go to `at`, and the high ones `apart` further."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, data = ir.VectorType(ir.IntType(8), _BYTES), context.make_array(array)(context, builder, values[0]).data
-        run = builder.load(builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer()), align=1, typ=vector)
-        mask = builder.trunc(builder.shl(values[2].type(1), values[2]), ir.IntType(8))
-        masks = builder.insert_element(ir.Constant(vector, None), mask, ir.IntType(32)(0))
-        masks = builder.shuffle_vector(masks, masks, ir.Constant(ir.VectorType(ir.IntType(32), _BYTES), None))
-        return builder.bitcast(builder.icmp_unsigned("==", builder.and_(run, masks), masks), ir.IntType(32))
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        both = ir.VectorType(ir.IntType(8), 2 * _BYTES)
+        run = builder.load(_at(context, builder, values, given[0], given[1], both), align=1, typ=both)
+        for first, place in enumerate((given[3], builder.add(given[3], given[4]))):
+            half = _picked(builder, run, range(first, 2 * _BYTES, 2))
+            builder.store(half, _at(context, builder, out, given[2], place, _RUN), align=1)
+        return context.get_dummy_value()
 
-    return types.uint32(array, types.intp, types.intp), generate
+    return types.none(values, types.intp, out, types.intp, types.intp), generate
+
+
+@intrinsic
+def _gather_bit(typing: Any, values: Any, offset: Any, bit: Any, out: Any, at: Any) -> Any:
+    """That bit of each of 32 bytes, as four bytes of `out`. Most processors have an instruction for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        run = builder.load(_at(context, builder, values, given[0], given[1], _RUN), align=1, typ=_RUN)
+        mask = builder.trunc(builder.shl(given[2].type(1), given[2]), ir.IntType(8))
+        masks = _picked(builder, builder.insert_element(ir.Constant(_RUN, None), mask, ir.IntType(32)(0)), [0] * _BYTES)
+        word = builder.bitcast(builder.icmp_unsigned("==", builder.and_(run, masks), masks), ir.IntType(32))
+        builder.store(word, _at(context, builder, out, given[3], given[4], word.type), align=1)
+        return context.get_dummy_value()
+
+    return types.none(values, types.intp, types.intp, out, types.intp), generate

@@ -11,30 +11,45 @@ import numpy as np
 from ltm.kernels.compile import kernel
 from ltm.kernels.lanes import absolute, bundles, if_greater, load, load_one, maximum, minimum, splat, store
 
-HIGH, LOW, SQUARES, CUBES, FOURTHS, LINE, CURVATURE, TURNS = range(8)
+HIGH, LOW, SQUARES, CUBES, FOURTHS, LINE = range(6)
+CURVATURE, TURNS = 2, 3
 
 
 @kernel
 def piece_shapes(bundle: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-    """Fill out[HIGH…TURNS, piece]. Differences at a piece's ends reach one sample beyond it."""
-    pieces, last = len(edges) - 1, len(bundle) - 1
+    """Fill out[HIGH…LINE, piece]. The line reaches one sample beyond a piece's end, which the bundle must have."""
+    pieces = len(edges) - 1
     for piece in range(pieces):
-        value = load(bundle, edges[piece])
-        slope = value - load(bundle, max(edges[piece] - 1, 0))
-        high = low = value
-        squares = cubes = fourths = line = curvature = turns = splat(0.0)
+        high = low = value = load(bundle, edges[piece])
+        squares = cubes = fourths = line = splat(0.0)
         for at in range(edges[piece], edges[piece + 1]):
-            following = load(bundle, min(at + 1, last))
-            next_slope, square = following - value, value * value
+            following, square = load(bundle, at + 1), value * value
             high, low = maximum(high, value), minimum(low, value)
             squares += square
             cubes += square * value
             fourths += square * square
-            line += absolute(next_slope)
+            line += absolute(following - value)
+            value = following
+        for index, result in enumerate((high, low, squares, cubes, fourths, line)):
+            store(out, index * pieces + piece, result)
+
+
+@kernel
+def piece_turns(bundle: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Fill out[HIGH, LOW, CURVATURE and TURNS, piece]. Differences at a piece's ends reach one sample beyond it."""
+    pieces, last = len(edges) - 1, len(bundle) - 1
+    for piece in range(pieces):
+        high = low = value = load(bundle, edges[piece])
+        slope = value - load(bundle, max(edges[piece] - 1, 0))
+        curvature = turns = splat(0.0)
+        for at in range(edges[piece], edges[piece + 1]):
+            following = load(bundle, min(at + 1, last))
+            next_slope = following - value
+            high, low = maximum(high, value), minimum(low, value)
             curvature += absolute(next_slope - slope)
             turns += if_greater(0.0, slope * next_slope, 1.0, 0.0)
             value, slope = following, next_slope
-        for index, result in enumerate((high, low, squares, cubes, fourths, line, curvature, turns)):
+        for index, result in enumerate((high, low, curvature, turns)):
             store(out, index * pieces + piece, result)
 
 
@@ -89,9 +104,9 @@ def sliding_morphology(packed: np.ndarray, starts: np.ndarray, length: int) -> n
     """(bundle, window, term, lane): the range P, the sign changes Z of the first difference, and the curvature C."""
     edges, (first, inner_first, inner_last, last) = _pieces(starts, (0, 1, length - 1, length))
     terms = bundles(len(packed), len(starts), 3)
-    pieces = bundles(8, len(edges) - 1)
+    pieces = bundles(4, len(edges) - 1)
     for bundle, out in zip(packed, terms, strict=True):
-        piece_shapes(bundle, edges, pieces)
+        piece_turns(bundle, edges, pieces)
         _window_ranges(pieces[HIGH], pieces[LOW], first, last, out)
         out[:, 1] = _window_sums(pieces[TURNS], inner_first, inner_last)
         out[:, 2] = _window_sums(pieces[CURVATURE], inner_first, inner_last)

@@ -89,7 +89,7 @@ def extract_blocks(work: Extraction, blocks: Sequence[Block]) -> list[tuple[str,
         source = _BlockCache(work.source, block.index * BLOCK_S - _OVERLAP_S, (block.index + 1) * BLOCK_S + _OVERLAP_S)
         for rate, chunk in block.samples if work.store else ():
             array = work.store.arrays[rate]  # type: ignore[union-attr]
-            digital = np.ascontiguousarray(source.read(rate, *array.chunk_range(chunk)))
+            digital = source.read(rate, *array.chunk_range(chunk))
             fingerprints.append((str(rate), chunk, fingerprint_of(digital)))
             if work.write_store:
                 array.write(chunk, digital)

@@ -105,8 +105,8 @@ class Array:
             whole = np.zeros(layout.resized(layout.chunk), layout.dtype)
             whole[self._along(0, values.shape[layout.axis])] = values
             values = whole
-        values = np.require(values, layout.dtype, "CW")
-        write_atomically(self._file(index), compressed(values) if layout.compressed else values.data)
+        values = np.asarray(values, layout.dtype)
+        write_atomically(self._file(index), compressed(values) if layout.compressed else values.tobytes())
 
     def read(self, start: int = 0, stop: int | None = None, raw: bool = False) -> np.ndarray:
         """Values start…stop along the cut axis. A lost or damaged chunk is an error."""

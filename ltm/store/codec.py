@@ -1,5 +1,7 @@
 """Chunks as Blosc's LZ4 with shuffled bits, which any Zarr library reads."""
 
+import sys
+
 import numpy as np
 from numcodecs import Blosc, blosc
 
@@ -15,15 +17,16 @@ def compressed(values: np.ndarray) -> list[bytes | memoryview]:
 
     Blosc takes longer to shuffle bits than to compress them, so int16 is shuffled here, and the header told so.
     """
-    if values.dtype.str == "<i2" and values.size >= _BLOCK:
+    if sys.byteorder == "little" and values.dtype == np.int16 and values.size >= _BLOCK:
         from ltm.kernels.packing import bit_planes
 
-        planes = np.empty(values.size, np.uint16)
-        bit_planes(values.reshape(-1).view(np.uint16), _BLOCK, planes)
-        frame = _UNSHUFFLED.encode(planes)
+        is_in_rows = values.ndim == 2 and values.strides[1] == 2 and values.strides[0] % 2 == 0
+        planes = np.empty(values.size + 2, np.int16)
+        bit_planes(values if is_in_rows else values.ravel()[None], _BLOCK, planes.view(np.uint8))
+        frame = _UNSHUFFLED.encode(planes[:-2])
         if not frame[_FLAGS] & _COPIED and int.from_bytes(frame[8:12], "little") == 2 * _BLOCK:
             return [frame[:_FLAGS] + bytes([frame[_FLAGS] | _BITS_SHUFFLED]), memoryview(frame)[_FLAGS + 1 :]]
-    return [CODEC.encode(values)]
+    return [CODEC.encode(np.ascontiguousarray(values))]
 
 
 def decompressed(frame: bytes) -> bytes:

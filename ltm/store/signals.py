@@ -90,4 +90,7 @@ def group_name(rate_hz: Fraction) -> str:
 
 def fingerprint_of(digital: np.ndarray) -> str:
     """Of one chunk's samples."""
-    return xxhash.xxh3_64_hexdigest(np.ascontiguousarray(digital).data)
+    whole = xxhash.xxh3_64()
+    for part in digital if digital.shape[1] > 2**14 and digital[0].flags.contiguous else [digital]:  # spares a copy
+        whole.update(np.ascontiguousarray(part).data)
+    return whole.hexdigest()

@@ -10,7 +10,7 @@ from ltm.detectors.combined.baseline import BASELINE_STEP_S, REFERENCES, referen
 from ltm.features.spectral import BANDS, LEVELS, MEASURES, SHAPES, SUMMARY_S
 from ltm.io.electrodes import electrodes, is_scalp
 from ltm.kernels import network
-from ltm.kernels.lanes import LANES, bundles
+from ltm.kernels.lanes import LANES, bundles, to_bundles
 from ltm.kernels.order import quantiles
 
 CONTEXT_S = 20
@@ -19,6 +19,7 @@ PLACES = {"frontopolar": ("Fp",), "temporal": ("T", "FT"), "occipital": ("O", "P
 
 _SPREADING = ("2-4Hz", "4-6Hz", "8-13Hz", "18-26Hz", "line_length")
 _AGREEING = ("rhythm", "log_peak_hz")
+# A discharge has a field over neighbouring electrodes; most artefact has none.
 _FIELD = (
     *(f"{name} rise of {where}" for where in ("the neighbours", "the head") for name in _SPREADING),
     *(f"{name} apart from the neighbours'" for name in _AGREEING),
@@ -38,7 +39,7 @@ _CHANGES = {f"change of {n}": (network.CHANGE, _measure(n), 1) for n in ("rms", 
 # Any brain's rhythm wanders by a per cent from one second to the next. A machine's does not.
 _WANDER = {"wander of log_peak_hz": (network.CHANGE, _measure("log_peak_hz"), 100)}
 _LIFTS = {f"floor of {n} over its quietest": (network.REFERENCE, 0, _reference(("lift", n))) for n in BANDS}
-_FIELDS = {name: (network.AS_IT_IS, len(MEASURES) + place, 0) for place, name in enumerate(_FIELD)}
+_FIELDS = {name: (network.FIELD, 0, place) for place, name in enumerate(_FIELD)}
 _TERMS = _RISES | _FORMS | _UNUSUAL | _HIGH | _CHANGES | _WANDER | _LIFTS | _FIELDS
 
 _AROUND = [
@@ -82,6 +83,7 @@ _WINDOW_TABLE = np.array(
     ]
 )
 _SLACK = np.array([CAPS[each][1] if each in CAPS else 0 for each in WINDOWS], np.float32)
+_PICKED = np.array([_measure(name) for name in (*_SPREADING, *_AGREEING, "rms")])
 _PIECE_S = 200  # its inputs stay in cache
 
 
@@ -132,37 +134,22 @@ class Stretch:
         terms = _TERM_TABLE if is_whole else _TERM_TABLE[: len(_RISES | _FORMS)]
         width = len(WINDOWS if is_whole else RELEASE_1_WINDOWS)
         windows = _WINDOW_TABLE[:width] * [1, in_context, in_context, 1]
-        compared = _joined(np.nan_to_num(self.references))
+        measures, usable, compared = _spare(self.measures), _spare(self.usable), _spare(np.nan_to_num(self.references))
         running, inputs = bundles(_PIECE_S + 2 * CONTEXT_S + 1, len(terms) + 1), bundles(_PIECE_S, width)
+        links = _neighbours(tuple(self.names))
+        field = bundles(len(running), len(_FIELD), links.shape[1])
         for first in range(0, seconds, _PIECE_S):
             last = min(first + _PIECE_S, seconds)
             near = slice(max(0, first - CONTEXT_S), min(seconds, last + CONTEXT_S))
-            measures = _joined(self.measures[near], *([self._field(near, compared)] if is_whole else []))
-            usable, rows, out = _joined(self.usable[near]), self.rows[near], inputs[: last - first]
+            compared_by, out = (usable[near], compared, self.rows[near]), inputs[: last - first]
+            if is_whole:
+                network.field_terms(measures[near], *compared_by, _PICKED, links, field)
             for bundle, at in enumerate(range(0, len(self.names), LANES)):
-                network.running_terms(measures, usable, compared, rows, terms, at, running)
-                network.window_means(running[: len(rows) + 1], windows, _SLACK, first - near.start, out)
+                network.running_terms(measures[near], field, *compared_by, terms, at, running)
+                network.window_means(running[: near.stop - near.start + 1], windows, _SLACK, first - near.start, out)
                 if is_whole:
                     network.mean_magnitude(out, len(RELEASE_1_WINDOWS), len(BANDS), width - 1)
                 yield bundle, slice(first, last), out
-
-    def _field(self, seconds: slice, compared: np.ndarray) -> np.ndarray:
-        """Second × _FIELD × channel. A discharge has a field over neighbouring electrodes; most artefact has none."""
-        usable, spreading = self.usable[seconds, None], [_measure(name) for name in _SPREADING]
-        values = self.measures[seconds][:, [*spreading, *map(_measure, _AGREEING), _measure("rms")]]
-        rises = values[:, : len(spreading)]
-        np.clip(rises - compared[:, spreading][self.rows[seconds]], -network.MOST_RISE, network.MOST_RISE, out=rises)
-        values, links = np.where(usable, values, np.float32(0)), _neighbours(tuple(self.names))
-        present = usable[:, 0].astype(np.float32)
-
-        def mean_over(links: np.ndarray) -> np.ndarray:
-            sums = (values.reshape(-1, len(links)) @ links).reshape(values.shape)
-            return sums / np.maximum(present @ links, 1e-6)[:, None]
-
-        near, head = mean_over(links), mean_over(np.ones_like(links))
-        apart = np.abs(values - near)[:, len(spreading) : -1]
-        over_head = np.clip(values[:, -1:] - head[:, -1:], -2, 2)
-        return np.concatenate([near[:, : len(spreading)], head[:, : len(spreading)], apart, over_head], axis=1)
 
 
 @cache
@@ -176,13 +163,15 @@ def places(names: tuple[str, ...]) -> np.ndarray:
 
 @cache
 def _neighbours(names: tuple[str, ...]) -> np.ndarray:
-    """Channel × channel: 1 where two share an electrode on the scalp. One that has no neighbour stands in for them."""
+    """Channel × bundle × lane: 1 where two share an electrode on the scalp. One with no neighbour stands in for them."""
     pairs = [{each for each in electrodes(name) or () if is_scalp(each)} for name in names]
-    return np.array([[1e-3 if a is b else bool(a & b) for a in pairs] for b in pairs], np.float32)
+    links = np.array([[1e-3 if a is b else bool(a & b) for a in pairs] for b in pairs], np.float32)
+    return np.ascontiguousarray(to_bundles(links).swapaxes(0, 1))
 
 
-def _joined(*parts: np.ndarray) -> np.ndarray:
-    """Along the second axis, as float32 that a kernel may read a whole run of lanes from, even at its last element."""
-    size = sum(part.size for part in parts)
-    out = np.zeros(size + LANES, np.float32)[:size].reshape(len(parts[0]), -1, *parts[0].shape[2:])
-    return np.concatenate(parts, axis=1, out=out)
+def _spare(values: np.ndarray) -> np.ndarray:
+    """As float32 that a kernel may read a whole run of lanes from, even at its last element."""
+    out = np.empty(values.size + LANES, np.float32)
+    out[values.size :], copy = 0, out[: values.size].reshape(values.shape)
+    copy[:] = values
+    return copy
