@@ -6,20 +6,20 @@ import os
 import sys
 from typing import NoReturn
 
+from ltm.parallel.allocator import collect_seldom, keep_freed_buffers
+
 _BLAS = "scipy.linalg.cython_blas"
 
 
 def run() -> NoReturn:
     """The `ltm` command."""
-    # numba's import makes objects by the hundred thousand, which the collector would search again and again.
-    gc.set_threshold(100_000, 10, 10)
+    collect_seldom()
+    keep_freed_buffers()
     if sys.argv[1:2] == ["screen"] and not {"-h", "--help"} & set(sys.argv):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as NumPy is imported, its other threads would spin
         _load_numba_without_blas()
     from ltm.cli import main
-    from ltm.parallel.allocator import keep_freed_buffers
 
-    keep_freed_buffers()
     code = main()
     gc.freeze()  # spares the same search at exit
     sys.exit(code)

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from fractions import Fraction
 from functools import cached_property
@@ -121,7 +121,7 @@ class RecordingInfo:
             "dtype": self.dtype,
             "start": self.start.isoformat() if self.start else None,
             "date_is_placeholder": self.date_is_placeholder,
-            "signals": [asdict(signal) | {"rate_hz": str(signal.rate_hz)} for signal in self.signals],
+            "signals": [vars(signal) | {"rate_hz": str(signal.rate_hz)} for signal in self.signals],
             "segments": [
                 {"start_s": s.start_s, "recorded_s": str(s.recorded_s), "duration_s": str(s.duration_s)}
                 for s in self.segments

@@ -60,4 +60,6 @@ def covered_before(spans: Sequence[Span], times: np.ndarray) -> np.ndarray:
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """The (first, past last) indices of each run of True, one row a run."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Input: TypeAlias = "PathLike | mne.io.BaseRaw | xr.Dataset | xr.DataArray"
 
-_FIGURES_IN_A_TASK = 8
+_FIGURES_IN_A_TASK = 4
 
 
 def screen(
@@ -46,14 +46,17 @@ def screen_paths(
     inputs: Sequence[Path], output: Path, settings: Settings, workers: int | None, client: Any, progress: bool
 ) -> tuple[Results, dict[str, "Record"]]:
     """The stages, and then the report. It also returns the records of these inputs."""
+    from ltm.clinical.outcome import Outcome
     from ltm.results.recording import StoredRecording
     from ltm.screening.run import screening
     from ltm.views.publish import publish_report
     from ltm.views.report.figures import draw_figures
+    from ltm.views.report.page import with_cards
 
     with screening(inputs, output, settings, workers, client, progress) as run:
-        stored = (StoredRecording(run.results, entry, run.records[entry.recording]) for entry in run.entries)
-        undrawn = [each for each in stored if each.record.primary and not (each.folder / layout.FIGURES).exists()]
+        shown = with_cards([Outcome(entry, run.records[entry.recording]) for entry in run.entries])
+        stored = (StoredRecording(run.results, each.entry, each.record) for each in shown)
+        undrawn = [each for each in stored if not (each.folder / layout.FIGURES).exists()]
         batches = [undrawn[at : at + _FIGURES_IN_A_TASK] for at in range(0, len(undrawn), _FIGURES_IN_A_TASK)]
         # What fails here is drawn again for the report, which then says what is missing.
         run.each(draw_figures, batches, done=lambda *_: None, failed=lambda *_: None)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 from ltm.io.units import MICROVOLTS
 
@@ -33,6 +33,7 @@ _KINDS = (
 )
 
 
+@lru_cache(4096)
 def electrodes(label: str) -> tuple[str, str] | None:
     """The 10–10 electrode that a label names and its reference, or None.
 
@@ -79,6 +80,7 @@ def _is_bank(letters: str, places: set[str]) -> bool:
     )
 
 
+@lru_cache(4096)
 def is_scalp(name: str) -> bool:
     return name not in EARS and _standard(name.upper()) is not None
 
@@ -120,6 +122,7 @@ def depth_contacts(labels: Sequence[str], least_letters: int) -> list[bool]:
     return [bool(shaft) and shafts.count(shaft) >= 4 for shaft in shafts]
 
 
+@lru_cache(4096)
 def _stated_kind(label: str, unit: str, pair: tuple[str, str] | None) -> str | None:
     text = label.strip().upper()
     for kind, pattern in _KINDS:

@@ -96,7 +96,8 @@ def running_terms(
     """Running sums over the usable seconds, for channels at…at + LANES.
 
     A term (kind, a, b) is measure a AS_IT_IS, LESS measure b, or OVER references[rows[second], b]; that REFERENCE
-    itself; term b of the FIELD; or the size of the measure's CHANGE since the second before, times b and at most 1. out[second + 1]
+    itself; term b of the FIELD; or the size of the measure's CHANGE since the second before, times b and at most 1.
+    out[second + 1]
     holds the sums up to that second and, last, their count. The arrays are (second, measure, channel) and (second,
     channel), with LANES values to spare after their end.
     """
@@ -215,7 +216,9 @@ def segmented(evidence: np.ndarray, levels: np.ndarray, cost: float, edge_cost: 
     stretch needs less of each second, and is ended only by lasting evidence. NaN is no evidence either way, and
     stays NaN.
     """
-    out, ahead = np.full(len(evidence), levels[0], np.float32), np.empty(len(evidence), np.float32)
+    out, ahead = np.empty(len(evidence), np.float32), np.empty(len(evidence), np.float32)
+    for at in range(len(evidence)):
+        out[at] = levels[0]
     for level in levels[1:]:
         lead = -edge_cost  # how much better it is to be within a stretch
         for at in range(len(evidence)):
@@ -230,4 +233,6 @@ def segmented(evidence: np.ndarray, levels: np.ndarray, cost: float, edge_cost: 
             lead = min(max(lead + (0.0 if np.isnan(gain) else gain), -cost), cost)
         if not found:
             break
-    return np.where(np.isnan(evidence), np.float32(np.nan), out)
+    for at in range(len(evidence)):
+        out[at] = np.nan if np.isnan(evidence[at]) else out[at]
+    return out

@@ -53,7 +53,7 @@ def _window_quantiles(
                 for at in range(length):
                     value = load_run(values, rows[window, at] * values.shape[1] + first + run * LANES)
                     known += if_greater(np.inf, value, 1.0, 0.0)
-                    store(work, at * runs + run, minimum(value, np.inf))  # NaN goes last
+                    store(work, at * runs + run, if_greater(np.inf, value, value, np.inf))  # NaN goes last
                 store(work, length * runs + run, known)
             for pair in range(len(pairs)):
                 low, high = pairs[pair, 0] * runs, pairs[pair, 1] * runs

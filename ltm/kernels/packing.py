@@ -50,7 +50,8 @@ def bit_planes(rows: np.ndarray, block: int, out: np.ndarray) -> None:
                 )
             done += taken
         if count % 8:
-            out[2 * first :: 2], out[2 * first + 1 :: 2] = halves[:count], halves[block + _BYTES :][:count]
+            for at in range(count):
+                out[2 * (first + at)], out[2 * (first + at) + 1] = halves[at], halves[block + _BYTES + at]
             return
         for bit in range(16):  # a plane's last word may reach into the next, or into the spare end of `out`
             half, plane = bit // 8 * (block + _BYTES), 2 * first + bit * (count // 8)

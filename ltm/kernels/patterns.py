@@ -77,7 +77,6 @@ def delta_rhythm(slow: np.ndarray, slopes: np.ndarray, sums: np.ndarray, out: np
         store(out, seconds + second, period)
 
 
-@kernel
 def periodic_discharges(
     slow: np.ndarray, members: np.ndarray, starts: np.ndarray, length: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -87,28 +86,51 @@ def periodic_discharges(
     one of the largest. All is zero, and the samples NaN, where there are too few.
     """
     height = _height(slow, members)
-    peaks, drawn = _peaks(height), np.empty(-(-length // 4), np.float32)
+    peaks, times = _peaks(height), np.full((len(starts), length // _BEFORE), np.nan)
     out, field = np.zeros((len(starts), WIDTH + 1), np.float32), np.zeros((len(starts), members.size), np.float32)
-    times = np.full((len(starts), length // _BEFORE), np.nan)
-    for window, start in enumerate(starts):
-        for at in range(len(drawn)):
-            drawn[at] = height[start + 4 * at]
-        between, standing_out = _ranked(drawn, length // 12) + 1e-9, 0
-        inside = peaks[np.searchsorted(peaks, start) : np.searchsorted(peaks, start + length)]
-        for at in inside:
+    bounds = np.searchsorted(peaks, np.column_stack([starts, starts + length]))
+    _search(slow, members, height, peaks, starts, bounds, length, out, field, times)
+    return out, field, times
+
+
+@kernel
+def _search(
+    slow: np.ndarray,
+    members: np.ndarray,
+    height: np.ndarray,
+    peaks: np.ndarray,
+    starts: np.ndarray,
+    bounds: np.ndarray,
+    length: int,
+    out: np.ndarray,
+    field: np.ndarray,
+    times: np.ndarray,
+) -> None:
+    """In plain loops: NumPy's functions would take half a minute to compile."""
+    values, candidates, alike = np.empty(length, np.float32), np.empty(length, np.int64), np.empty(length, np.int64)
+    for window in range(len(starts)):
+        for at in range(-(-length // 4)):
+            values[at] = height[starts[window] + 4 * at]
+        between, count, standing_out = _ranked(values, -(-length // 4), length // 12) + 1e-9, 0, 0
+        for at in peaks[bounds[window, 0] : bounds[window, 1]]:
+            candidates[count] = at
+            count += height[at] > _STANDS_OUT * between
             standing_out += height[at] > _FAINTEST * between
         if standing_out < _FEWEST:
             continue
-        alike, likeness = _most_alike(slow, members, height, inside[height[inside] > _STANDS_OUT * between])
-        if len(alike) >= _FEWEST:
-            periods = np.diff(alike)
-            steady = np.maximum(periods[1:], periods[:-1]) < 1.5 * np.minimum(periods[1:], periods[:-1])
-            out[window, COUNT], out[window, PERIOD] = len(alike), np.median(periods) / RATE_HZ
-            out[window, STEADY], out[window, LIKENESS] = steady.mean(), likeness
-            out[window, PROMINENCE] = min(np.median(height[alike]) / between, 100)
-            out[window, WIDTH] = _field_and_width(slow, alike, field[window])
-            times[window, : len(alike)] = alike
-    return out, field, times
+        count, likeness = _most_alike(slow, members, height, candidates[:count], values, alike)
+        if count < _FEWEST:
+            continue
+        steady = 0
+        for at in range(count - 1):
+            values[at] = alike[at + 1] - alike[at]
+            steady += at > 0 and max(values[at], values[at - 1]) < 1.5 * min(values[at], values[at - 1])
+        out[window, COUNT], out[window, PERIOD] = count, _median(values, count - 1) / RATE_HZ
+        out[window, STEADY], out[window, LIKENESS] = steady / (count - 2), likeness
+        for at in range(count):
+            values[at], times[window, at] = height[alike[at]], alike[at]
+        out[window, PROMINENCE] = min(_median(values, count) / between, 100)
+        out[window, WIDTH] = _field_and_width(slow, alike[:count], field[window], values)
 
 
 @inlined
@@ -132,16 +154,21 @@ def _height(slow: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _ranked(values: np.ndarray, rank: int) -> float:
-    """What sorting would put at this place."""
-    low, high = -np.inf, np.inf
-    for value in values:
-        if low < value < high:
+def _ranked(values: np.ndarray, count: int, rank: int) -> float:
+    """What sorting the first so many would put at this place."""
+    low, high = np.float32(-np.inf), np.float32(np.inf)
+    for place in range(count):
+        if low < values[place] < high:
             below = 0
-            for at in range(len(values)):
-                below += values[at] < value
-            low, high = (value, high) if below <= rank else (low, value)
+            for at in range(count):
+                below += values[at] < values[place]
+            low, high = (values[place], high) if below <= rank else (low, values[place])
     return low
+
+
+@inlined
+def _median(values: np.ndarray, count: int) -> float:
+    return (_ranked(values, count, (count - 1) // 2) + _ranked(values, count, count // 2)) / 2
 
 
 @kernel
@@ -156,37 +183,56 @@ def _peaks(height: np.ndarray) -> np.ndarray:
     return peaks[:count]
 
 
-@kernel
+@inlined
 def _most_alike(
-    slow: np.ndarray, members: np.ndarray, height: np.ndarray, peaks: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The peaks that resemble the second or the fourth largest, whichever are more, and their median likeness."""
-    most, how_alike, likeness = peaks[:0], 0.0, np.empty(len(peaks))
-    for model in peaks[np.argsort(height[peaks])[-2:-5:-2]]:
-        for place, at in enumerate(peaks):
-            likeness[place] = _likeness(slow, members, model, at) if height[at] > 0.4 * height[model] else 0
-        if (likeness > _ALIKE).sum() > len(most):
-            most, how_alike = peaks[likeness > _ALIKE], np.median(likeness[likeness > _ALIKE])
+    slow: np.ndarray, members: np.ndarray, height: np.ndarray, peaks: np.ndarray, work: np.ndarray, out: np.ndarray
+) -> tuple[int, float]:
+    """Put into `out` the peaks that resemble the second or the fourth largest, whichever are more.
+
+    Returns their number and their median likeness.
+    """
+    most, how_alike, alike = 0, 0.0, np.empty(len(peaks), np.int64)
+    for rank in range(len(peaks) - 2, len(peaks) - 5, -2):
+        for place in range(len(peaks)):
+            work[place] = height[peaks[place]]
+        size, model, count = _ranked(work, len(peaks), rank), 0, 0
+        for at in peaks:
+            model = at if height[at] == size else model
+        for at in peaks:
+            work[count], alike[count] = _likeness(slow, members, model, at) if height[at] > 0.4 * size else 0, at
+            count += work[count] > _ALIKE
+        if count > most:
+            most, how_alike = count, _median(work, count)
+            for place in range(count):
+                out[place] = alike[place]
     return most, how_alike
 
 
-@kernel
-def _field_and_width(slow: np.ndarray, peaks: np.ndarray, field: np.ndarray) -> float:
+@inlined
+def _field_and_width(slow: np.ndarray, peaks: np.ndarray, field: np.ndarray, work: np.ndarray) -> float:
     """Of the mean discharge. Its width is that of a rectangle with the same peak and area, in seconds."""
-    mean = np.empty((len(slow), _BEFORE + _AFTER, LANES), np.float32)
+    length = _BEFORE + _AFTER
+    mean = np.empty((len(slow), length, LANES), np.float32)
     for bundle in range(len(slow)):
         high, low = splat(-np.inf), splat(np.inf)
-        for step in range(_BEFORE + _AFTER):
+        for step in range(length):
             total = splat(0.0)
             for at in peaks:
                 total += load(slow, bundle * slow.shape[1] + at - _BEFORE + step)
-            store(mean, bundle * (_BEFORE + _AFTER) + step, total)
+            store(mean, bundle * length + step, total)
             high, low = maximum(high, total), minimum(low, total)
         store(field, bundle, high - low)
-    strongest = mean[field.argmax() // LANES, :, field.argmax() % LANES]
-    size = np.abs(strongest - np.median(strongest))
-    field /= field.max() + 1e-9
-    return size.sum() / (size.max() + 1e-9) / RATE_HZ
+    strongest = 0
+    for lane in range(len(field)):
+        strongest = lane if field[lane] > field[strongest] else strongest
+    for step in range(length):
+        work[step] = mean[strongest // LANES, step, strongest % LANES]
+    middle, area, peak, scale = _median(work, length), 0.0, 0.0, 1 / (field[strongest] + 1e-9)
+    for step in range(length):
+        area, peak = area + abs(work[step] - middle), max(peak, abs(work[step] - middle))
+    for bundle in range(len(slow)):
+        store(field, bundle, load(field, bundle) * scale)
+    return area / (peak + 1e-9) / RATE_HZ
 
 
 @inlined

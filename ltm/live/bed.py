@@ -18,7 +18,7 @@ from ltm.live.follower import FIRST_STEP_S, Follower, Progress, eeg_of
 from ltm.live.growth import IDLE_S, Growth
 from ltm.live.notifier import Notifier
 from ltm.live.provisional import load_state, resume_follower, save_follower
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import reason_for
 from ltm.recording import begins_as
 from ltm.screening.carry import remember_decided
 from ltm.screening.job import Job

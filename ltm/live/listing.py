@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ltm.io.formats import is_there, stamp_of
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import reason_for
 from ltm.recording import ReadOptions
 from ltm.screening.find import Found, recordings_at
 from ltm.store.layout import Stamp

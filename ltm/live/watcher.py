@@ -19,7 +19,7 @@ from ltm.live.finisher import Finisher
 from ltm.live.growth import IDLE_S, Growth
 from ltm.live.listing import Listing
 from ltm.live.notifier import Notifier, OnAlert
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import reason_for
 from ltm.screening.catalogue import signature_of, update_catalogue
 from ltm.screening.find import Found
 from ltm.screening.job import Job, settings_key

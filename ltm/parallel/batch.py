@@ -1,17 +1,13 @@
 """Run many files' work side by side, so that one bad file never stops the rest."""
 
-import errno
-import logging
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, Generic, TypeVar
 
-from ltm.errors import InputError, LtmError
+from ltm.parallel.failures import WorkerLost, reason_for
 from ltm.parallel.progress import Progress
-from ltm.parallel.schedulers import Scheduler, Step, WorkerLost
-
-log = logging.getLogger("ltm")
+from ltm.parallel.schedulers import Scheduler, Step
 
 Item = TypeVar("Item")
 
@@ -106,20 +102,3 @@ class Batch(Generic[Item]):
             return self._work(item, tasks)
         finally:
             tasks.finish()
-
-
-def reason_for(error: Exception) -> str:
-    """A sentence for the table. The traceback of a bug goes to the run's log alone."""
-    if isinstance(error, InputError):
-        return error.cause
-    if isinstance(error, LtmError):
-        return str(error)
-    if isinstance(error, WorkerLost):
-        return "it killed its worker several times, perhaps for lack of memory"
-    if isinstance(error, MemoryError):
-        return "there was not enough memory"
-    if isinstance(error, OSError):
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        return "its results could not be written: " + ("the disk is full" if full else str(error.strerror or error))
-    log.debug("unexpected error", exc_info=error)
-    return f"ltm met an unexpected {type(error).__name__}: {error}; the run's log has the details"

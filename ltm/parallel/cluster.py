@@ -1,22 +1,17 @@
 """A `dask.distributed` cluster that shares the storage. Only plans and summaries pass through the client."""
 
 import time
-import traceback
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from ltm._version import __version__
 from ltm.errors import LtmError, UsageError
-from ltm.parallel.allocator import keep_freed_buffers
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import WorkerLost
+from ltm.parallel.processes import guarded, unless_failed
 from ltm.parallel.progress import log
-from ltm.parallel.schedulers import Scheduler, Step, Threads, WorkerLost
+from ltm.parallel.schedulers import Scheduler, Step, Threads
 
 _CONNECT_S = 15
 _COUNT_EVERY_S = 5
@@ -36,7 +31,7 @@ class Cluster:
         self._closed, self._first_task = False, None  # while its result is held, a worker stays
         self.slots = 1
 
-    def prepare(self, output: Path, inputs: Sequence[Path]) -> None:
+    def prepare(self, output: Path, inputs: Sequence[Path], sizes: Sequence[int]) -> None:
         self._await_workers()
         self._check_workers(output, inputs)
         self.slots = max(1, sum(self._client.nthreads().values()))
@@ -62,11 +57,7 @@ class Cluster:
         finally:
             if client.status == "running" and not all(future.done() for future in futures):
                 client.cancel(futures)
-        for result in results:
-            if isinstance(result, _Failure):
-                log.debug("%s failed on a worker: %s\n%s", name, result.reason, result.trace)
-                raise LtmError(result.reason)
-        return results
+        return list(map(unless_failed, results))
 
     def close(self) -> None:
         self._closed, self._first_task = True, None
@@ -141,26 +132,8 @@ def _same(shared: _Opaque) -> _Opaque:
     return shared
 
 
-@dataclass(frozen=True)
-class _Failure:
-    """An error as text. One that Dask cannot carry, with its traceback, would leave its task pending for ever."""
-
-    reason: str
-    trace: str
-
-
-@cache
-def _prepare_worker() -> None:
-    threadpool_limits(1, "blas")  # its own threads already fill its cores
-    keep_freed_buffers()
-
-
 def _call(item: _Opaque, step: Step, shared: _Opaque) -> Any:
-    _prepare_worker()
-    try:
-        return step(shared.value, item.value)
-    except Exception as error:
-        return _Failure(reason_for(error), "" if isinstance(error, LtmError | OSError) else traceback.format_exc())
+    return guarded(step, shared.value, item.value)
 
 
 def _storage_problem(token: str, sources: list[str]) -> str:

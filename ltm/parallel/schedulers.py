@@ -4,14 +4,17 @@ import os
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
 from ltm.errors import UsageError
+from ltm.parallel.processes import Processes
 
 Step = Callable[[Any, Any], Any]
+_SMALL_BYTES, _FILES_FOR_PROCESSES = 2**24, 50  # fewer would not repay the processes' start
 
 
 class Scheduler(Protocol):
@@ -20,9 +23,9 @@ class Scheduler(Protocol):
         """How many tasks can run at once."""
         ...
 
-    def prepare(self, output: Path, inputs: Sequence[Path]) -> None:
-        """Wait for workers, and check that they can reach these paths."""
-        return None
+    def prepare(self, output: Path, inputs: Sequence[Path], sizes: Sequence[int]) -> None:
+        """Get workers ready for inputs of so many bytes, and check that they can reach these paths."""
+        ...
 
     def map(self, function: Step, shared: Any, items: Sequence[Any], each_done: Callable[[], None]) -> list: ...
 
@@ -31,12 +34,11 @@ class Scheduler(Protocol):
         ...
 
 
-class WorkerLost(Exception):
-    """A task's worker died, again and again."""
-
-
 class Threads(Scheduler):
-    """Every recording's graph shares one pool. The kernels release the GIL, so threads fill the cores."""
+    """Every recording's graph shares one pool. The kernels release the GIL, so threads fill the cores.
+
+    A small file's work is mostly Python, so where there are many, each thread passes its tasks to a process.
+    """
 
     def __init__(self, workers: int | None) -> None:
         if workers is not None and (not isinstance(workers, int) or not 1 <= workers <= 1024):
@@ -44,6 +46,11 @@ class Threads(Scheduler):
         self._slots = workers or available_cores()
         self._pool = ThreadPoolExecutor(self.slots, "ltm-worker")
         self._blas = threadpool_limits(1, "blas")
+        self._processes: Processes | None = None
+
+    def prepare(self, output: Path, inputs: Sequence[Path], sizes: Sequence[int]) -> None:
+        if self.slots > 1 and sum(size < _SMALL_BYTES for size in sizes) >= _FILES_FOR_PROCESSES:
+            self._processes = self._processes or Processes()
 
     @property
     def slots(self) -> int:
@@ -54,8 +61,9 @@ class Threads(Scheduler):
         from dask.task_spec import DataNode, Task
 
         name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        step = partial(self._processes.call, function) if self._processes else function
         graph = {
-            (name, index): Task((name, index), function, DataNode(None, shared), DataNode(None, item))
+            (name, index): Task((name, index), step, DataNode(None, shared), DataNode(None, item))
             for index, item in enumerate(items)
         }
         running: list[Any] = []
@@ -74,6 +82,8 @@ class Threads(Scheduler):
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+        if self._processes:
+            self._processes.close()
         self._blas.restore_original_limits()
 
 

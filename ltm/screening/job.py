@@ -30,6 +30,7 @@ class Job:
     settings: Settings
     detectors: Sequence[Detector]
     settings_key: str
+    has_company: bool = False  # the patient has other files, with which this one will be scored
 
     @cached_property
     def folder(self) -> Path:

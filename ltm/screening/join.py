@@ -1,8 +1,8 @@
 """Stage 5, join: score a patient's consecutive files as one recording, so that where they were cut changes no event.
 
-It applies to the detectors that look around a window, and works from stored features once every file has been screened
-alone. The mark of completion of the scores says which neighbours they rest on. A detector's background is shared by all
-of the patient's files with the same channels, consecutive or not.
+It applies to the detectors that look around a window, and works from stored features once all of the patient's files
+have been read. The mark of completion of the scores says which neighbours they rest on. A detector's background is
+shared by all of the patient's files with the same channels, consecutive or not.
 """
 
 import contextlib
@@ -40,16 +40,16 @@ Place = tuple[Outcome, int, int]  # a file, and its first and past-last second i
 
 @dataclass(frozen=True)
 class Rescoring:
-    """One task: some files of one chain, to be scored again with their neighbours."""
+    """One task: some files of one chain, to be scored with their neighbours."""
 
     results: ResultsFolder
     detector: Detector
-    files: list[tuple[Entry, int, str]]  # each with its first second, and the key of its neighbours
+    files: list[tuple[Entry, Record, int, str]]  # each with its first second, and the key of its neighbours
     features: Any  # JoinedFeatures, which a detector reads as it does Features
     background: np.ndarray | None
 
     def run(self) -> dict[str, Record]:
-        stored = [StoredRecording(self.results, e, self.results.record(e.recording)) for e, _, _ in self.files]
+        stored = [StoredRecording(self.results, entry, record) for entry, record, _, _ in self.files]
 
         @lru_cache(2)
         def stretch(index: int) -> Scores:
@@ -59,7 +59,7 @@ class Rescoring:
 
         return {
             entry.recording: _score_again(each, self.detector, first_s, key, stretch)
-            for each, (entry, first_s, key) in zip(stored, self.files, strict=True)
+            for each, (entry, _, first_s, key) in zip(stored, self.files, strict=True)
         }
 
 
@@ -98,15 +98,17 @@ def _of_chain(
     is_alone = len(chain) == 1 and (
         background is None or np.array_equal(background, np.array(owns[0], float), equal_nan=True)
     )
-    tasks: dict[tuple[int, int], list[tuple[Entry, int, str]]] = {}
+    tasks: dict[tuple[int, int], list[tuple[Entry, Record, int, str]]] = {}
     for place, (outcome, first, last) in enumerate(chain):
         near = marks[bisect_right(lasts, first - near_s) : bisect_left(firsts, last + near_s)]
         key = "" if is_alone else layout.neighbours_key(near, None if background is None else background.tolist())
         if outcome.entry.recording in markers and markers[outcome.entry.recording].get("joined", "") != key:
-            tasks.setdefault((first // _TASK_S, place // _TASK_FILES), []).append((outcome.entry, first, key))
+            tasks.setdefault((first // _TASK_S, place // _TASK_FILES), []).append(
+                (outcome.entry, outcome.record, first, key)
+            )
     for files in tasks.values():
-        end_s = lasts[bisect_left(firsts, files[-1][1])]
-        around = chain[bisect_right(lasts, files[0][1] - near_s) : bisect_left(firsts, end_s + near_s)]
+        end_s = lasts[bisect_left(firsts, files[-1][2])]
+        around = chain[bisect_right(lasts, files[0][2] - near_s) : bisect_left(firsts, end_s + near_s)]
         parts = [(Features(results.folder(each.entry.recording) / layout.FEATURES), a, b) for each, a, b in around]
         yield Rescoring(results, detector, files, JoinedFeatures(parts, lasts[-1]), background)
 
@@ -126,14 +128,16 @@ def _score_again(
         inside = slice(start % size, start % size + stop - start)
         arrays = [part.arrays(len(stored.record.channels)) for part in parts]
         for name in arrays[0]:
-            Array.open(folder / name).write(chunk, np.concatenate([each[name] for each in arrays])[inside])
+            (pooled if name == layout.POOLED else Array.open(folder / name)).write(
+                chunk, np.concatenate([each[name] for each in arrays])[inside]
+            )
         remarks = sum((Remarks.of(part, first_s) for part in parts), remarks)
     remarks = replace(remarks, possible=spans.intersect(remarks.possible, stored.record.recorded))
     record = stored.with_rule(detector.name, stored.record.detections[detector.name].rule, remarks.possible)
     others = [code for code in record.warnings if code not in {*before["warnings"], *remarks.warnings}]
     record = replace(record, warnings=[*remarks.warnings, *others])
     stored.results.save_record(stored.entry.recording, record)
-    mark_complete(folder, before["key"], **vars(remarks), joined=key)
+    mark_complete(folder, before["key"].removeprefix(layout.PENDING), **vars(remarks), joined=key)
     return record
 
 

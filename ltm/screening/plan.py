@@ -48,7 +48,8 @@ class Plan:
 
     @property
     def features(self) -> Features:
-        return Features(self.job.folder / layout.FEATURES)
+        known = {f"{each.name}/{name}": array for each, arrays in self.extractors for name, array in arrays.items()}
+        return Features(self.job.folder / layout.FEATURES, known)
 
     @property
     def timing(self) -> dict[str, Any]:

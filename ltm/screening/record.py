@@ -45,7 +45,8 @@ def write_record(plan: Plan, fingerprint: str, scored: Scored) -> Record:
     if absent := [name for name in job.settings.trends if layout.features_part(name) not in plan.keys]:
         record = replace(record, notes=[*record.notes, f"too short, or without the signal, for {', '.join(absent)}"])
     clear(job.folder / layout.UNPACKED)
-    job.results.save_record(job.entry.recording, record)
+    if not scored.is_pending:  # with no record, a file counts as waiting
+        job.results.save_record(job.entry.recording, record)
     return record
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -36,6 +37,7 @@ from ltm.store.sharing import network_warning
 
 log = logging.getLogger("ltm")
 _SMALL_VALUES = 2**23  # a recording up to this size is one task: spreading it would cost more than it saves
+_ROUND_FILES, _ROUND_BYTES = 100, 2**32  # for each worker
 
 
 @dataclass
@@ -46,6 +48,9 @@ class Run:
     scheduler: Scheduler
     entries: list[Entry] = field(default_factory=list)  # of this run's inputs
     records: dict[str, Record] = field(default_factory=dict)  # by recording
+
+    def prepare(self, jobs: Sequence[Job]) -> None:
+        self.scheduler.prepare(self.results.path, [Path(job.entry.source) for job in jobs], [job.size for job in jobs])
 
     def fail(self, entry: Entry, reason: str) -> None:
         self.records[entry.recording] = Record("failed", reason)
@@ -103,7 +108,7 @@ def screen_catalogued(
                 run.records[entry.recording] = record
                 jobs += [job] * (entry.recording in recordings and not job.is_done(record))
         if jobs:
-            pool.prepare(results.path, [Path(job.entry.source) for job in jobs])
+            run.prepare(jobs)
         _go_through(run, jobs, show_progress=False)
     return run.records
 
@@ -112,8 +117,12 @@ def _go_through(run: Run, jobs: list[Job], show_progress: bool) -> None:
     for job in jobs:  # an outdated record must not outlive a run that is cut short
         run.results.withdraw_record(job.entry.recording)
     remember_decided(run.results, [job.entry.recording for job in jobs])
-    _extract_and_score(run, jobs, show_progress)
-    _join(run)
+    with contextlib.closing(Progress(sum(job.size for job in jobs), len(jobs), show_progress)) as progress:
+        for entries, own in _rounds(run, jobs):
+            _extract_and_score(run, own, progress)
+            _join(run, entries)
+            for job in (job for job in own if job.has_company):
+                _say_done(run, job, progress)
     carry(run.results, run.entries, run.records)
     _tabulate(run)
 
@@ -135,7 +144,7 @@ def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict
     log.info("%d recordings: %d done before, %d to screen", len(current), len(current) - len(jobs), len(jobs))
     if jobs:
         check_space(results, jobs)
-        run.scheduler.prepare(results.path, [Path(job.entry.source) for job in jobs])
+        run.prepare(jobs)
     results.save_entries(run.entries + others)
     if covariates is not None:
         results.save_covariates(covariates)
@@ -143,20 +152,43 @@ def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict
     return jobs
 
 
-def _extract_and_score(run: Run, jobs: list[Job], show_progress: bool) -> None:
+def _rounds(run: Run, jobs: Sequence[Job]) -> Iterator[tuple[list[Entry], list[Job]]]:
+    """Some whole patients at a time, since their files wait for each other: results then come in during a run."""
+    files, work = defaultdict[str, list[Entry]](list), defaultdict[str, list[Job]](list)
+    for entry in run.entries:
+        files[entry.patient].append(entry)
+    for job in jobs:
+        work[job.entry.patient].append(replace(job, has_company=len(files[job.entry.patient]) > 1))
+    entries, own, size = list[Entry](), list[Job](), 0
+    for patient in files:
+        entries += files[patient]
+        own += work[patient]
+        size += sum(job.size for job in work[patient])
+        if max(len(own) / _ROUND_FILES, size / _ROUND_BYTES) >= run.scheduler.slots:
+            yield entries, own
+            entries, own, size = [], [], 0
+    yield entries, own
+
+
+def _extract_and_score(run: Run, jobs: list[Job], progress: Progress) -> None:
     """Files go through these two stages side by side, each at its own pace."""
 
     def done(job: Job, record: Record) -> None:
         run.records[job.entry.recording] = record
-        outcome = f"{len(record.primary.events)} events" if record.primary else f"{record.status}: {record.reason}"
-        progress.finish(f"{job.entry.source}: {outcome}", record.status == "failed")
+        if not job.has_company:
+            _say_done(run, job, progress)
 
     def failed(job: Job, reason: str) -> None:
         run.fail(job.entry, reason)
         done(job, run.records[job.entry.recording])
 
-    with contextlib.closing(Progress(sum(job.size for job in jobs), len(jobs), show_progress)) as progress:
-        Batch(run.scheduler, progress, _screen_file, done, failed).run([(job, job.size) for job in jobs])
+    Batch(run.scheduler, progress, _screen_file, done, failed).run([(job, job.size) for job in jobs])
+
+
+def _say_done(run: Run, job: Job, progress: Progress) -> None:
+    record = run.records[job.entry.recording]
+    outcome = f"{len(record.primary.events)} events" if record.primary else f"{record.status}: {record.reason}"
+    progress.finish(f"{job.entry.source}: {outcome}", record.status == "failed")
 
 
 def _screen_file(job: Job, tasks: Tasks) -> Record:
@@ -178,16 +210,16 @@ def carry_out(plan: Plan, tasks: Tasks) -> Record:
     return tasks.run(write_record, plan, fingerprint, scored)
 
 
-def _join(run: Run) -> None:
+def _join(run: Run, entries: Sequence[Entry]) -> None:
     def failed(work: Rescoring, reason: str) -> None:
-        for entry, _, _ in work.files:
+        for entry, *_ in work.files:
             log.warning("%s: failed: %s", entry.source, reason)
             run.fail(entry, reason)
 
     for detector in (each for each in run.detectors if each.reach_s):
-        if work := list(rescorings(run.results, run.entries, run.records, detector)):
+        if work := list(rescorings(run.results, entries, run.records, detector)):
             count = sum(len(each.files) for each in work)
-            log.info("Scoring %d files again with the patient's other files; their events may change", count)
+            log.info("Scoring %d files with their patients' other files", count)
             run.each(Rescoring.run, work, lambda _, records: run.records.update(records), failed)
 
 

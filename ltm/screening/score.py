@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ltm.detectors.combined.detector import Combined
 from ltm.detectors.detection import detect
 from ltm.detectors.detector import Detector
+from ltm.detectors.events import threshold_of
 from ltm.detectors.patterns import find_patterns
 from ltm.detectors.registry import rule_for
 from ltm.errors import NotScreenable
@@ -32,6 +34,7 @@ class Scored:
     declined: dict[str, str]  # each detector that could not run, and why
     coverage: Coverage | None  # as the first detector sees it
     patterns: list[Event] | None = None
+    is_pending: bool = False  # the first detector has no scores yet, and so no events: the join will give them
 
 
 @dataclass(frozen=True)
@@ -71,18 +74,34 @@ def score(plan: Plan, tasks: Tasks) -> Scored:
     detectors = [each for each in plan.detectors if each.name not in declined]
     scorings = {name: each for name, each in begun.items() if isinstance(each, Scoring)}
 
-    stretches = [(name, chunk) for name, each in scorings.items() for chunk in each.pooled.stored_chunks]
-    raised = {name: Remarks(background=each.shared_background) for name, each in scorings.items()}
-    for (name, _), remarks in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
-        raised[name] += remarks
-
     flags = list(dict.fromkeys(each.unusable for each in plan.detectors))
     coverage = dict(zip(flags, tasks.map(_coverage, plan, flags), strict=True))
+    raised = {name: Remarks(background=each.shared_background) for name, each in scorings.items()}
+    first, pending = plan.job.detectors[0], {}
+    if (
+        plan.job.has_company
+        and isinstance(first, Combined)
+        and first.name in scorings
+        and coverage[first.unusable].usable
+    ):
+        del scorings[first.name]
+        pending[first.name] = tasks.run(_leave_pending, plan, first, coverage[first.unusable], raised[first.name])
+    stretches = [(name, chunk) for name, each in scorings.items() for chunk in each.pooled.stored_chunks]
+    for (name, _), remarks in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
+        raised[name] += remarks
+    detectors = [each for each in detectors if each.name not in pending]
     found = tasks.map(_detect, plan, [(each, coverage[each.unusable], raised.get(each.name)) for each in detectors])
-    detections = {each.name: detection for each, (detection, _) in zip(detectors, found, strict=True)}
+    detections = pending | {each.name: detection for each, (detection, _) in zip(detectors, found, strict=True)}
     warnings = [code for _, codes in found for code in codes]
     patterns = tasks.run(_patterns, plan, next(iter(detections.values())).analysed) if detections else None
-    return Scored(detections, warnings, declined, next(iter(coverage.values()), None), patterns)
+    return Scored(detections, warnings, declined, next(iter(coverage.values()), None), patterns, bool(pending))
+
+
+def _leave_pending(plan: Plan, detector: Detector, coverage: Coverage, remarks: Remarks) -> Detection:
+    """Scoring it alone would be work thrown away. It scores every usable second, so what is analysed is known."""
+    part, rule = layout.scores_part(detector.name), rule_for(detector, plan.job.settings)
+    mark_complete(plan.job.folder / part, layout.PENDING + plan.keys[part], **vars(remarks), joined=None)
+    return Detection(rule, threshold_of(rule), coverage.usable, [], [])
 
 
 def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:

@@ -210,8 +210,10 @@ def _typical_amplitude(source: Source, used: list[int], steps: np.ndarray) -> fl
     for rate, members in info.groups.items():
         rows = [row for row, index in enumerate(members) if index in used]
         length = min(math.ceil(rate), info.sample_count(rate))
-        for start in np.linspace(0, info.sample_count(rate) - length, 9).astype(int).tolist() if rows else ():
-            values = for_kernels(source.read(rate, start, start + length)[rows])
+        starts = np.linspace(0, info.sample_count(rate) - length, 9).astype(int).tolist()
+        if rows:
+            values = for_kernels(np.concatenate([source.read(rate, start, start + length)[rows] for start in starts]))
             varied = (np.diff(np.sort(values, axis=1), axis=1) > 0).sum(axis=1) >= 12
-            deviations += (values.std(axis=1, dtype=float) * np.abs(steps[members][rows]))[varied].tolist()
+            sizes = values.std(axis=1, dtype=float) * np.tile(np.abs(steps[members][rows]), len(starts))
+            deviations += sizes[varied].tolist()
     return float(np.median(deviations)) if deviations else 0.0

@@ -16,7 +16,7 @@ import numpy as np
 from ltm import spans
 from ltm.errors import InputError
 from ltm.store.codec import CODEC, compressed, decompressed
-from ltm.store.files import note_damage, read_bytes, read_json, write_atomically
+from ltm.store.files import note_damage, read_bytes, read_json, write_atomically, write_bytes
 
 _MISSING = -32768
 _COLUMN_CHUNK = 2**20
@@ -58,7 +58,7 @@ class Array:
 
     @classmethod
     def open(cls, path: Path) -> "Array":
-        stored, attrs = read_json(path / ".zarray"), read_json(path / ".zattrs")
+        stored, attrs = read_json(f"{path}{os.sep}.zarray"), read_json(f"{path}{os.sep}.zattrs")
         dims = dict(zip(attrs["_ARRAY_DIMENSIONS"], stored["shape"], strict=True))
         axis = list(dims).index("sample") if "sample" in dims else 0
         chunk, is_compressed = stored["chunks"][axis], stored["compressor"] is not None
@@ -71,6 +71,8 @@ class Array:
 
     @property
     def stored_chunks(self) -> list[int]:
+        if not self.layout.absent:
+            return list(range(self.chunk_count))
         return [
             index
             for first, last in spans.subtract([(0, self.chunk_count)], self._absent)
@@ -96,7 +98,9 @@ class Array:
         from ltm.kernels.packing import to_steps
 
         steps = np.empty(values.shape, np.int16)
-        to_steps(np.require(values, np.float32, "CW").ravel(), np.float32(1 / self.layout.resolution), steps.ravel())
+        to_steps(
+            np.require(values, np.float32, ["C", "W"]).ravel(), np.float32(1 / self.layout.resolution), steps.ravel()
+        )
         return steps
 
     def write(self, index: int, values: np.ndarray, raw: bool = False) -> None:
@@ -128,7 +132,7 @@ class Array:
         from ltm.kernels.packing import from_steps
 
         values = np.empty(raw.shape, np.float32)
-        from_steps(np.require(raw, np.int16, "CW").ravel(), np.float32(self.layout.resolution), values.ravel())
+        from_steps(np.require(raw, np.int16, ["C", "W"]).ravel(), np.float32(self.layout.resolution), values.ravel())
         return values
 
     def _read_chunk(self, index: int) -> np.ndarray:
@@ -159,32 +163,37 @@ def create_group(
     attrs: Mapping[str, Any],
     arrays: Mapping[str, Layout],
     columns: Mapping[str, tuple[str, Sequence[Any]]] | None = None,
-) -> dict[str, Any]:
-    """Write a group's metadata, and return it by file name. `columns` are whole arrays: (dimension, values)."""
-    small = {name: np.asarray(values) for name, (_, values) in (columns or {}).items()}
+) -> dict[str, str]:
+    """Write a group's metadata, and return its JSON by file name. `columns` are whole arrays: (dimension, values)."""
+    small = {name: (dim, np.asarray(values)) for name, (dim, values) in (columns or {}).items()}
     layouts = dict(arrays) | {
         name: Layout(
-            {dim: len(values)}, small[name].dtype.str, min(len(values), _COLUMN_CHUNK), compressed=len(values) > 256
+            {dim: len(values)}, values.dtype.str, min(len(values), _COLUMN_CHUNK), compressed=len(values) > 256
         )
-        for name, (dim, values) in (columns or {}).items()
+        for name, (dim, values) in small.items()
     }
     metadata: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs}
-    path.mkdir(parents=True, exist_ok=True)
+    os.makedirs(path, exist_ok=True)
     for name, layout in layouts.items():
-        (path / name).mkdir()
+        os.mkdir(f"{path}/{name}")
         metadata |= array_metadata(name, layout)
-    for name, content in metadata.items():
-        (path / name).write_text(json.dumps(content))
-    consolidate(path, metadata)
-    for name, values in small.items():
-        array = Array(path / name, layouts[name])
-        for index in range(array.chunk_count):
-            array.write(index, values[slice(*array.chunk_range(index))])
-    return metadata
+    texts = {name: json.dumps(content) for name, content in metadata.items()}
+    for name, text in texts.items():
+        write_bytes(f"{path}/{name}", text.encode())
+    consolidate(path, texts)
+    for name, (_, values) in small.items():
+        if layouts[name].compressed:
+            array = Array(path / name, layouts[name])
+            for index in range(array.chunk_count):
+                array.write(index, values[slice(*array.chunk_range(index))])
+        else:
+            write_bytes(f"{path}/{name}/0", values.tobytes())
+    return texts
 
 
-def consolidate(path: Path, metadata: Mapping[str, Any]) -> None:
-    (path / ".zmetadata").write_text(json.dumps({"zarr_consolidated_format": 1, "metadata": metadata}))
+def consolidate(path: Path, texts: Mapping[str, str]) -> None:
+    members = ", ".join(f"{json.dumps(name)}: {text}" for name, text in texts.items())
+    write_bytes(f"{path}/.zmetadata", f'{{"zarr_consolidated_format": 1, "metadata": {{{members}}}}}'.encode())
 
 
 def array_metadata(name: str, layout: Layout) -> dict[str, Any]:

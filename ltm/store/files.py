@@ -71,7 +71,7 @@ def write_json(path: Path, value: object, durable: bool = False) -> None:
     write_atomically(path, json.dumps(value, allow_nan=False).encode(), durable)
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: Path | str) -> Any:
     try:
         return json.loads(read_bytes(path))
     except OSError as error:

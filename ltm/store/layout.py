@@ -54,6 +54,7 @@ HEART, HEART_TABLE = "heart", "heart_rate.csv"
 COMPLETE = "complete.json"  # in any folder whose work is done
 DAMAGED = ".damaged"  # beside a chunk that could not be read
 PARTIAL = ".part"  # ends the name of anything that is still being written
+PENDING = "pending "  # begins the key of scores that are laid out, and wait for the patient's other files
 EXPORTED_KEY = "exported"  # in an export, in place of keys made from a file's size and time
 
 Stamp = list[tuple[int, int]]  # the size and modification time of each file of a recording

@@ -12,7 +12,7 @@ from ltm.errors import LtmError, NotScreenable
 from ltm.events import POSSIBLE_SEIZURE
 from ltm.io.formats import open_file
 from ltm.io.labels.finder import LabelFinder
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import reason_for
 from ltm.recording import Source
 from ltm.results.overview import load_outcomes
 from ltm.results.recording import StoredRecording

@@ -10,8 +10,9 @@ import ltm
 
 SCRIPT = """
 import numpy as np
+from ltm.kernels.lanes import LANES
 from ltm.kernels.network import mean_magnitude
-values = np.full((1, 2, 16), -4, np.float32)
+values = np.full((1, 2, LANES), -4, np.float32)
 mean_magnitude(values, 0, 1, 1)
 print(values[0, 1, 0], sum(mean_magnitude.stats.cache_hits.values()))
 """

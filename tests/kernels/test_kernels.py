@@ -1,17 +1,26 @@
 """The kernels against plain NumPy and SciPy."""
 
+import warnings
+from pathlib import Path
+
+import numba
 import numpy as np
 import pytest
+import xxhash
 from hypothesis import given
 from hypothesis import strategies as st
+from numcodecs import Blosc
 from scipy import ndimage, signal
 
 from ltm.kernels import spectra
 from ltm.kernels.filters import high_pass, low_pass
-from ltm.kernels.lanes import side_by_side, to_bundles
+from ltm.kernels.lanes import LANES, load, log, side_by_side, store, to_bundles
 from ltm.kernels.levels import digital_levels
-from ltm.kernels.order import quantiles, running_median
+from ltm.kernels.order import quantiles, running_median, window_quantiles
 from ltm.kernels.sliding import sliding_covariance, sliding_morphology
+from ltm.store.arrays import Array, Layout
+from ltm.store.codec import compressed
+from ltm.store.signals import fingerprint_of
 
 seeds, channel_counts = st.integers(0, 2**32 - 1), st.integers(1, 35)
 
@@ -75,13 +84,15 @@ def test_the_spectral_features_find_a_rhythm_and_its_frequency(hz):
 @pytest.mark.parametrize("rate", [200, 256, 1000])
 def test_the_filters_are_scipys(rate):
     def response(sections):
+        if sections.shape[1] == 4:
+            sections = [[gain, gain * b, gain, 1, a1, a2] for gain, b, a1, a2 in sections]
         return signal.freqz_sos(sections, np.arange(0.1, 70), fs=rate)[1]
 
     notches = [np.hstack(signal.iirnotch(hz, hz / 8, rate)) for hz in (50, 60)]
     expected = response(np.vstack([signal.butter(4, 40, fs=rate, output="sos"), *notches]))
-    np.testing.assert_allclose(response(np.insert(low_pass(40, rate), 3, 1, axis=1)), expected, atol=1e-4)
+    np.testing.assert_allclose(response(low_pass(40, rate)), expected, atol=1e-4)
     expected = response(signal.butter(2, 0.5, "high", fs=rate, output="sos"))
-    np.testing.assert_allclose(response(np.insert(high_pass(0.5, rate), 3, 1, axis=1)), expected, atol=2e-2)
+    np.testing.assert_allclose(response(high_pass(0.5, rate)), expected, atol=2e-2)
 
 
 @given(seeds, st.sampled_from([np.int16, np.float32]))
@@ -104,3 +115,39 @@ def test_order_statistics_leave_out_nan(seed, reach):
     apart = np.vstack([running_median(values[:30], reach), values[30:33], running_median(values[33:], reach)])
     np.testing.assert_array_equal(running_median(values, reach), apart)
     np.testing.assert_allclose(quantiles(values, 0.1, 0.5), np.nanquantile(values, [0.1, 0.5], axis=0), atol=1e-4)
+
+
+@given(seeds, st.integers(1, 130), st.integers(1, 40))
+def test_quantiles_of_many_windows_are_numpys(seed, length, channels):
+    values, rng = noise(seed, 200, 3, channels), np.random.default_rng(seed)
+    values[rng.random(values.shape) < 0.2], values[:, 0, 0] = np.nan, np.nan
+    rows = rng.integers(0, 200, (4, length))
+    with warnings.catch_warnings(action="ignore"):
+        expected = np.nanquantile(values[rows], [0.2, 1], axis=1)
+    np.testing.assert_allclose(window_quantiles(values, rows, 0.2, 1.0), expected, atol=1e-4)
+
+
+@given(seeds, st.integers(1, 30), st.integers(1, 40_000), st.sampled_from([0, 30, 9000, 10**6]), st.integers(0, 2))
+def test_a_chunk_is_byte_for_byte_what_blosc_would_write(seed, rows, samples, size, cut):
+    values = np.random.default_rng(seed).integers(-size, size + 1, (rows, samples + 7)).astype(np.int16)
+    for part in (values[:, cut : cut + samples], values[:, : samples // 8 * 8 or 1], values[:, ::2], values[None]):
+        assert b"".join(compressed(part)) == Blosc("lz4", 1, Blosc.BITSHUFFLE).encode(part.copy())
+        assert fingerprint_of(part) == xxhash.xxh3_64_hexdigest(part.tobytes())
+
+
+def test_scaling_to_int16_rounds_clips_and_keeps_nan():
+    array = Array(Path(), Layout({"window": 6}, "int16", 6, resolution=0.25))
+    found = array.decode(array.encode(np.array([0.37, -0.38, 1e9, -np.inf, np.nan, 0.125])))
+    np.testing.assert_array_equal(found, [0.25, -0.5, 32767 / 4, -32767 / 4, np.nan, 0])
+
+
+def test_the_logarithm_of_lanes_is_numpys():
+    @numba.njit
+    def logarithms(values):
+        for row in range(len(values)):
+            store(values, row, log(load(values, row)))
+
+    values = np.geomspace(1e-30, 1e30, 800 * LANES, dtype=np.float32).reshape(-1, LANES)
+    expected = np.log(values)
+    logarithms(values)
+    np.testing.assert_allclose(values, expected, rtol=3e-7, atol=3e-7)

@@ -170,7 +170,7 @@ def test_a_chunk_that_was_zeroed_in_place_is_rebuilt(place, keeps_its_time):
 
 
 def test_a_table_that_cannot_be_replaced_leaves_all_as_they_were(place, monkeypatch, capsys):
-    before, replace = {path: path.read_bytes() for path in place.results.glob("*.csv")}, Path.replace
+    before, replace = {path: path.read_bytes() for path in place.results.glob("*.csv")}, os.replace
 
     def as_if_open_in_excel(source, target):
         if Path(target).name == "events.csv":
@@ -178,7 +178,7 @@ def test_a_table_that_cannot_be_replaced_leaves_all_as_they_were(place, monkeypa
         return replace(source, target)
 
     write(place.archive / "bob/b.edf", 1)
-    monkeypatch.setattr(Path, "replace", as_if_open_in_excel)
+    monkeypatch.setattr(os, "replace", as_if_open_in_excel)
     assert run("screen", place.archive, "-o", place.results, *QUICK) == 1
     assert "events.csv: it cannot be replaced" in (said := capsys.readouterr().err) and ".part" not in said
     assert {path: path.read_bytes() for path in before} == before

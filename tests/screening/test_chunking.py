@@ -9,6 +9,7 @@ from support import run, simulated_eeg, write_edf, write_with_gaps
 
 from ltm.features.indices import CovarianceIndex, MorphologyIndex
 from ltm.io.formats import open_file
+from ltm.kernels.lanes import LANES
 from ltm.recording import ReadOptions
 from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
 from ltm.signals.montage import choose_montage
@@ -56,7 +57,7 @@ def log_terms(window, rate):
     ]),
 )  # fmt: skip
 def test_indices_equal_numpy_for_any_chunking_and_any_gaps(tmp_path_factory, pieces, cuts, window_s, step_s, case):
-    """Within 2 % for each value: one turn more or less in a window, or an envelope that happens to be near zero."""
+    """Within 3 % for each value: a slope that rounds to the other sign makes two turns, and an envelope may be near 0."""
     kind, as_published, prepare, oracle = case
     lengths = [25, *(length for _, length in pieces)]
     starts = np.cumsum([0, *(before + gap for before, (gap, _) in zip(lengths, pieces, strict=False))])
@@ -76,7 +77,7 @@ def test_indices_equal_numpy_for_any_chunking_and_any_gaps(tmp_path_factory, pie
         for row, at in enumerate(np.rint((grid.starts(0, grid.count) - start_s) * rate).astype(int)):
             if 0 <= at <= prepared.shape[1] - window_s * rate:
                 expected[row] = oracle(prepared[:, at : at + round(window_s * rate)], rate)
-    np.testing.assert_allclose(found, expected, atol=0.02)
+    np.testing.assert_allclose(found, expected, atol=0.03)
     assert np.nanmedian(np.abs(found - expected)) < 1e-4
 
 
@@ -105,7 +106,7 @@ def test_channels_at_different_rates_share_one_montage(tmp_path):
     rows = [50 * np.sin(2 * np.pi * hz * np.arange(20 * rate) / rate) for hz, rate in ((3, 256), (5, 200), (7, 256))]
     reader = reader_of(write_edf(tmp_path / "a.edf", rows, [256, 200, 256], labels=["Fp1-F7", "F7-T7", "T7-P7"]))
     assert np.abs(np.fft.rfft(reader.traces(5, 15))).argmax(axis=1).tolist() == [30, 50, 70]
-    assert reader.eeg.lanes.tolist() == [0, 16, 1]
+    assert reader.eeg.lanes.tolist() == [0, LANES, 1]
 
 
 def test_neither_chunk_size_nor_workers_change_a_byte(simulated, tmp_path):

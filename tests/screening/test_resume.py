@@ -16,6 +16,7 @@ from support import LTM, run, run_process, simulated_eeg, table, write_edf
 import ltm
 from ltm.io.edf.reader import EdfSource
 from ltm.screening import extract
+from ltm.simulation.recording import Episode
 from ltm.store.decision import Decision
 from ltm.store.decisions import DecisionLog
 from ltm.store.results import ResultsFolder
@@ -203,6 +204,28 @@ def test_ids_and_decisions_survive_a_move_a_loss_and_a_change(own, tmp_path):
     assert (row["recording"], row["confirmed_seizures"]) == (ids["simulated.edf"], "")
     assert "decisions_not_applied" in row["warning"]
     assert table(results / "decisions.csv")[0]["applied"] == "false"
+
+
+def test_a_file_that_waits_for_its_neighbours_never_reads_as_screened(tmp_path, capsys):
+    eeg = simulated_eeg(400, [Episode("generalised", 100, 30)])
+    for name, start in (("a", "09.00.00"), ("b", "09.06.40")):
+        write_edf(tmp_path / f"ann/{name}.edf", eeg, time=start)
+    command = [
+        sys.executable,
+        "-c",
+        DYING,
+        "scores/combined/score",
+        "1",
+        "screen",
+        tmp_path / "ann",
+        "-o",
+        tmp_path / "out",
+    ]
+    assert subprocess.run(command, check=False).returncode in (-9, 9)
+    assert status(tmp_path / "out", capsys)["waiting"] == 2
+    resumed, fresh = (ltm.screen(tmp_path / "ann", tmp_path / name) for name in ("out", "fresh"))
+    assert tables(resumed.path) == tables(fresh.path)
+    assert resumed.recordings()["events"].tolist() == [1, 1]
 
 
 def test_a_file_that_grows_while_it_is_read_is_screened_again(tmp_path, monkeypatch):

@@ -163,7 +163,7 @@ def places(names: tuple[str, ...]) -> np.ndarray:
 
 @cache
 def _neighbours(names: tuple[str, ...]) -> np.ndarray:
-    """Channel × bundle × lane: 1 where two share an electrode on the scalp. One with no neighbour stands in for them."""
+    """Channel × bundle × lane: 1 where two share an electrode on the scalp. One with none stands in for them."""
     pairs = [{each for each in electrodes(name) or () if is_scalp(each)} for name in names]
     links = np.array([[1e-3 if a is b else bool(a & b) for a in pairs] for b in pairs], np.float32)
     return np.ascontiguousarray(to_bundles(links).swapaxes(0, 1))

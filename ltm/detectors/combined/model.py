@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ class CombinedModel:
     one_channel: float = 0.0  # how much more is asked of a single channel, so that α is the same for it
     fitted_to: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return f"CombinedModel({digest(self.to_json())})"
 

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -124,8 +125,9 @@ def _signal_columns(path: Path, file: BinaryIO, fixed: bytes, size: int) -> list
         raise InputError(path, f"the header is cut short: {count} signals need {256 * (count + 1):,} bytes")
     columns: list[dict[str, bytes]] = [{} for _ in range(count)]
     for name, width in _FIELDS.items():
-        for column in columns:
-            column[name] = file.read(width)
+        fields = file.read(width * count)
+        for place, column in enumerate(columns):
+            column[name] = fields[place * width : (place + 1) * width]
     return columns
 
 
@@ -146,19 +148,24 @@ def _record_count(path: Path, fixed: bytes, data: int, record: int, header: int,
 
 
 def _signal(column: dict[str, bytes], label: str, rate: Fraction, unit: str, kind: str, repairs: list[str]) -> Signal:
-    low, high, digital_low, digital_high = (
-        _number(column[f"{scale} {end}"]) for scale in ("physical", "digital") for end in ("minimum", "maximum")
-    )
+    ends = [column[f"{scale} {end}"] for scale in ("physical", "digital") for end in ("minimum", "maximum")]
+    low, high, digital_low, digital_high = map(_number, ends)
     if low is None or high is None or digital_low is None or digital_high is None:
         repairs.append(f"signal {label!r} is unusable: its range is no number")
     elif low == high or digital_low == digital_high:
         repairs.append(f"signal {label!r} is unusable: its minimum equals its maximum")
     else:
-        gain = (high - low) / (digital_high - digital_low)
-        limits = float(min(digital_low, digital_high)), float(max(digital_low, digital_high))
         is_spacer = bool(label) and not label.strip("-. ")
-        return Signal(label, rate, unit, kind, float(gain), float(low - gain * digital_low), limits, not is_spacer)
+        return Signal(label, rate, unit, kind, *_scale(*ends), not is_spacer)
     return Signal(label, rate, unit, kind, usable=False)
+
+
+@lru_cache(256)
+def _scale(*ends: bytes) -> tuple[float, float, tuple[float, float]]:
+    """Gain, offset and limits."""
+    low, high, digital_low, digital_high = (_number(each) or Fraction(0) for each in ends)
+    gain, (least, most) = (high - low) / (digital_high - digital_low), sorted([digital_low, digital_high])
+    return float(gain), float(low - gain * digital_low), (float(least), float(most))
 
 
 def _start(fixed: bytes, repairs: list[str]) -> tuple[datetime | None, bool]:
@@ -206,6 +213,7 @@ def _text(raw: bytes, encoding: str = "latin-1") -> str:
     return re.sub(r"[\x00-\x1f]", " ", decode(raw, encoding)).strip()
 
 
+@lru_cache(1024)
 def _number(raw: bytes) -> Fraction | None:
     text = _text(raw).replace(",", ".")
     return Fraction(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None

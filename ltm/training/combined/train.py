@@ -20,7 +20,7 @@ from ltm.detectors.combined.network import Network
 from ltm.detectors.events import find_events, scored_spans
 from ltm.errors import LtmError, UsageError
 from ltm.events import Grid
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import reason_for
 from ltm.parallel.schedulers import available_cores
 from ltm.settings import Settings
 from ltm.training.combined.calibration import LEAST_WARNED, Trial, thresholds, warning_level

@@ -1,6 +1,7 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -23,7 +24,12 @@ from ltm.views.report.timeline import timeline_svg
 
 _OPEN_CARDS = 5
 _FULL_CARDS = 100  # beyond these, one event's EEG each keeps a report of thousands small enough to open
+_CARDS, _STAYS = 300, 100  # the rest have their row in the table
 _LISTED_EVENTS = 15
+
+
+def with_cards(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    return sorted((each for each in outcomes if each.record.primary), key=lambda each: each.urgency)[:_CARDS]
 
 
 def render_report(overview: Overview) -> str:
@@ -31,19 +37,25 @@ def render_report(overview: Overview) -> str:
     ranked = sorted(outcomes, key=lambda outcome: outcome.urgency)
     screened = [outcome for outcome in ranked if outcome.record.primary]
     stays = [
-        _stay(patient.name, stay)
+        (stay.detected, patient.name, stay)
         for patient in overview.patients
         for stay in patient.stays
         if stay.is_dated and len(stay.members) > 1 and stay.detected
     ]
+    stays.sort(key=lambda each: (not each[0].status_criteria, -each[0].peak_hour_share))
+    shown = [each[1:] for place, each in enumerate(stays) if place < _STAYS or each[0].status_criteria]
+    cards = with_cards(screened)
     return render(
         "report",
         made=f"{datetime.now():%Y-%m-%d %H:%M}",
         counts=Counter(outcome.record.status for outcome in outcomes),
         recorded_s=sum(outcome.record.duration_s for outcome in outcomes),
         analysed_s=sum(outcome.analysed_s for outcome in outcomes),
-        cards=[_card(results, outcome, place) for place, outcome in enumerate(screened)],
-        stays=sorted(stays, key=lambda stay: -stay["burden"].peak_hour_share),
+        cards=[_card(results, outcome, place) for place, outcome in enumerate(cards)],
+        carded={outcome.entry.recording for outcome in cards},
+        screened=screened,
+        stays=[_stay(*each) for each in shown],
+        stay_count=len(stays),
         unscreened=[outcome for outcome in ranked if not outcome.record.primary],
         warnings={code: WARNINGS.get(code, "") for outcome in ranked for code in outcome.warnings},
         origins=Counter(outcome.entry.patient_from for outcome in outcomes),

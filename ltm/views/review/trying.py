@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from ltm.errors import InputError, LtmError, UsageError
-from ltm.parallel.batch import reason_for
+from ltm.parallel.failures import reason_for
 from ltm.results.index_view import INDICES
 from ltm.results.recording import StoredRecording
 from ltm.screening.aside import screen_aside
