@@ -1,7 +1,7 @@
 """Plain types for scores in time and the events drawn from them."""
 
 from dataclasses import dataclass
-from math import floor
+from math import ceil, floor
 
 import numpy as np
 
@@ -34,9 +34,8 @@ class Grid:
 
     def within(self, start_s: float, stop_s: float) -> tuple[int, int]:
         """The first and past-last window whose centre lies in the stretch."""
-        edges = (np.array([start_s, stop_s]) - self.first_s - self.window_s / 2) / self.step_s
-        first, last = np.clip(np.ceil(edges - 1e-9), 0, self.count)
-        return int(first), int(last)
+        first, last = ((edge_s - self.first_s - self.window_s / 2) / self.step_s - 1e-9 for edge_s in (start_s, stop_s))
+        return ceil(min(max(first, 0), self.count)), ceil(min(max(last, 0), self.count))
 
 
 @dataclass(frozen=True)

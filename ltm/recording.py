@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
@@ -109,11 +110,11 @@ class RecordingInfo:
 
     def segments_within(self, start_s: float, stop_s: float) -> tuple[Segment, ...]:
         starts, stops = self._edges
-        return self.segments[np.searchsorted(stops, start_s, "right") : np.searchsorted(starts, stop_s)]
+        return self.segments[bisect_right(stops, start_s) : bisect_left(starts, stop_s)]
 
     @cached_property
-    def _edges(self) -> np.ndarray:
-        return np.ascontiguousarray(np.reshape(self.recorded, (-1, 2)).T)
+    def _edges(self) -> list[list[float]]:
+        return [[span[end] for span in self.recorded] for end in (0, 1)]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ltm.events import Event
 from ltm.features.extractor import Features
 from ltm.features.spectral import MEASURES
 from ltm.io.electrodes import electrodes, side
-from ltm.store.arrays import Array
+from ltm.store.arrays import Array, Rows
 from ltm.store.windows import grid_of
 
 _ONSET_S = 6
@@ -28,8 +27,8 @@ _RMS, _RHYTHM, _PEAK = (MEASURES.index(name) for name in ("rms", "rhythm", "log_
 
 def describe(events: Sequence[Event], names: Sequence[str], features: Features, by_channel: Array) -> list[Event]:
     """Fill in each event from stored features, and from the detector's scores by channel where it has them."""
-    measures = _Rows(features.spectral("measures"))
-    scores = _Rows(by_channel)
+    measures = Rows(features.spectral("measures"))
+    scores = Rows(by_channel)
     sides = np.array([side(name) for name in names])
     temporal = np.array([bool(_TEMPORAL & set(electrodes(name) or ())) for name in names])
     described = []
@@ -45,7 +44,7 @@ def describe(events: Sequence[Event], names: Sequence[str], features: Features, 
             described.append(event)
             continue
         bands = measures.read(onset, math.ceil(min(event.stop_s, onset + _SIDE_S)), _SIDE_BANDS)
-        where = _side(_median(np.tensordot(np.exp(2 * bands), _SIDE_WEIGHTS, (1, 0))), strength, sides, temporal)
+        where = _side(_median(_SIDE_WEIGHTS @ np.exp(2 * bands)), strength, sides, temporal)
         shown = _leading(strength, sides, where)
         level, rhythm, log_hz = _median(body[:, :, shown].swapaxes(1, 2).reshape(-1, 3)).tolist()
         described.append(
@@ -59,22 +58,6 @@ def describe(events: Sequence[Event], names: Sequence[str], features: Features, 
             )
         )
     return described
-
-
-class _Rows:
-    """Reads of a few rows at a time, in rising order, that unpack each chunk once."""
-
-    def __init__(self, array: Array) -> None:
-        self.array = array
-        self._chunk = lru_cache(3)(lambda index: array.read(*array.chunk_range(index), raw=True))
-
-    def read(self, start: int, stop: int, columns: list[int] | slice) -> np.ndarray:
-        layout = self.array.layout
-        start = min(max(0, start), layout.length - 1)
-        stop = max(start, min(stop, layout.length))
-        chunks = range(start // layout.chunk, max(start, stop - 1) // layout.chunk + 1)
-        parts = [self._chunk(i)[max(0, start - i * layout.chunk) : stop - i * layout.chunk, columns] for i in chunks]
-        return self.array.decode(np.concatenate(parts))
 
 
 def _median(values: np.ndarray) -> np.ndarray:
@@ -108,7 +91,8 @@ def _side(power: np.ndarray, strength: np.ndarray, sides: np.ndarray, temporal: 
 
 def _strongest(strength: np.ndarray, share: float = 1 / 2) -> np.ndarray:
     """Those in this upper share between the weakest channel and the strongest, strongest first."""
-    found = np.flatnonzero(strength >= np.nanmax(strength) - (np.nanmax(strength) - np.nanmin(strength)) * share)
+    most = np.fmax.reduce(strength)
+    found = np.flatnonzero(strength >= most - (most - np.fmin.reduce(strength)) * share)
     return found[np.argsort(-strength[found], kind="stable")]
 
 

@@ -10,12 +10,13 @@ from ltm import spans
 from ltm.events import Event
 from ltm.features.extractor import Features
 from ltm.features.patterns import ALIKE, STEP_S, is_frontopolar
-from ltm.features.spectral import MEASURES, SIDES, SUMMARY_S, TRENDS
+from ltm.features.spectral import MEASURES, SIDES, SUMMARY_S, TRENDS, SpectralFeatures
 from ltm.io.electrodes import side
 from ltm.kernels.patterns import DELTA_S
 from ltm.signals.eeg import Eeg
 from ltm.signals.quality import UNUSABLE, is_analysed
 from ltm.spans import Span
+from ltm.store.arrays import Rows
 from ltm.store.layout import PATTERNS
 
 _PIECE_S, _MARGIN_S = 7200, 240
@@ -60,9 +61,8 @@ class _Piece:
         return np.array([not is_frontopolar(name) for name in self.names])
 
     @cached_property
-    def levels(self) -> np.ndarray:
-        stored = self.features.spectral("measures")
-        return stored.decode(stored.read(self.first, self.last, raw=True)[:, _LEVELS])
+    def measures(self) -> Rows:
+        return Rows(self.features.spectral("measures"))
 
     def rows(self, array: str, step_s: int = 1) -> np.ndarray:
         stored = (
@@ -71,18 +71,40 @@ class _Piece:
         return stored.read(self.first // step_s, -(-self.last // step_s))
 
 
+@dataclass(frozen=True)
+class Sightings:
+    steady: list[_Sighting]
+    periodic: list[_Sighting]
+    rhythmic: list[_Sighting]
+    suppressed: list[Span]
+
+
 def find_patterns(eeg: Eeg, features: Features, analysed: Sequence[Span], from_s: int = 0) -> list[Event]:
-    """In order of onset. None reaches into time that was not analysed. The search begins a little before `from_s`."""
-    names, seconds = eeg.montage.names, features.spectral("quality").layout.length
-    steady, periodic, rhythmic, suppressed = list[_Sighting](), list[_Sighting](), list[_Sighting](), list[Span]()
-    for first in range(from_s // SUMMARY_S * SUMMARY_S, seconds, _PIECE_S):
-        if not eeg.info.segments_within(first, first + _PIECE_S):
-            continue
-        piece = _Piece(features, names, max(0, first - _MARGIN_S), min(seconds, first + _PIECE_S + _MARGIN_S))
-        for seen, look in ((steady, _interference), (periodic, _periodic_discharges), (rhythmic, _rhythmic_delta)):
-            seen += look(piece)
-        if not eeg.scale_warning:  # it is defined in µV
-            suppressed += _burst_suppression(piece)
+    """The search begins a little before `from_s`."""
+    return patterns_from([look(eeg, features, first) for first in pieces(eeg, from_s)], eeg, analysed)
+
+
+def pieces(eeg: Eeg, from_s: int = 0) -> list[int]:
+    """The first second of each that can be looked at apart."""
+    firsts = range(from_s // SUMMARY_S * SUMMARY_S, SpectralFeatures().grid(eeg).count, _PIECE_S)
+    return [first for first in firsts if eeg.info.segments_within(first, first + _PIECE_S)]
+
+
+def look(eeg: Eeg, features: Features, first: int) -> Sightings:
+    last = min(features.spectral("quality").layout.length, first + _PIECE_S + _MARGIN_S)
+    piece = _Piece(features, eeg.montage.names, max(0, first - _MARGIN_S), last)
+    steady, periodic, rhythmic = (list(each(piece)) for each in (_interference, _periodic_discharges, _rhythmic_delta))
+    return Sightings(
+        steady, periodic, rhythmic, [] if eeg.scale_warning else _burst_suppression(piece)
+    )  # that is in µV
+
+
+def patterns_from(seen: Sequence[Sightings], eeg: Eeg, analysed: Sequence[Span]) -> list[Event]:
+    """In order of onset. None reaches into time that was not analysed."""
+    names, suppressed = eeg.montage.names, [span for each in seen for span in each.suppressed]
+    steady, periodic, rhythmic = (
+        [one for each in seen for one in getattr(each, kind)] for kind in ("steady", "periodic", "rhythmic")
+    )
     # A machine's line imitates both patterns, and periodic discharges have a rhythm of their own.
     periodic = _convincing([each for each in periodic if not _is_explained(each, steady, 0.1)], analysed)
     rhythmic = [each for each in rhythmic if not _is_explained(each, steady, 0.1)]
@@ -145,7 +167,8 @@ def _rhythmic_delta(piece: _Piece) -> Iterator[_Sighting]:
     reach = DELTA_S // 2
     for low, high in _lasting(_in_a_field(regularity, piece.behind_eyes, _REGULAR)):
         begin, end = max(0, low - reach), min(len(regularity), high + reach)
-        slower, faster, muscle, whole = np.nan_to_num(np.exp(2 * piece.levels[begin:end])).mean(axis=0)
+        levels = piece.measures.read(piece.first + begin, piece.first + end, _LEVELS)
+        slower, faster, muscle, whole = np.fmax(np.exp(2 * levels), 0).mean(axis=0)
         delta = (slower + faster) * piece.usable[low:high].all(axis=0)
         # Chewing has a rhythm too, with bursts of muscle on it.
         leads = (delta > 0.5 * whole) & (delta > 0.15 * delta.max()) & (delta > _OVER_MUSCLE * muscle)
@@ -163,7 +186,8 @@ def _rhythmic_delta(piece: _Piece) -> Iterator[_Sighting]:
 def _in_a_field(regularity: np.ndarray, behind_eyes: np.ndarray, least: float) -> np.ndarray:
     """Three channels, since a loose electrode shows in two."""
     regular = regularity > least
-    return (regular.sum(axis=1) >= 3) & (regular[:, behind_eyes].sum(axis=1) >= 2)
+    everywhere, behind = (regular @ np.array([np.ones(len(behind_eyes)), behind_eyes], np.float32).T).T
+    return (everywhere >= 3) & (behind >= 2)
 
 
 def _lasting(marked: np.ndarray) -> list[list[int]]:

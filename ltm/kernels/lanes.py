@@ -8,6 +8,7 @@ A *bundle* is a C-contiguous float32 array of shape (rows, LANES); `load` and `s
 Nothing here checks bounds.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -46,7 +47,7 @@ def bundles(*shape: int) -> np.ndarray:
     """An uninitialised float32 array of `shape` + (LANES,), aligned so that no row straddles two cache lines."""
     size = math.prod(shape) * LANES
     spare = np.empty(size + 16, np.float32)
-    skip = -spare.__array_interface__["data"][0] % 64 // 4
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64 // 4
     return spare[skip : skip + size].reshape(*shape, LANES)
 
 

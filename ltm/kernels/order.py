@@ -59,8 +59,9 @@ def _window_quantiles(
                 low, high = pairs[pair, 0] * runs, pairs[pair, 1] * runs
                 for run in range(runs):
                     a, b = load(work, low + run), load(work, high + run)
-                    store(work, low + run, minimum(a, b))
-                    store(work, high + run, maximum(a, b))
+                    # Without the zeros, LLVM stores through a mask, which on some processors is six times as slow.
+                    store(work, low + run, minimum(a, b) + 0.0)
+                    store(work, high + run, maximum(a, b) + 0.0)
             for index in range(len(levels)):
                 for column in range(_COLUMNS):
                     count = int(work[length, column])

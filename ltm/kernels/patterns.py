@@ -1,5 +1,7 @@
 """Rhythmic delta and periodic discharges, on channels at 32 Hz."""
 
+from typing import Any
+
 import numpy as np
 
 from ltm.kernels.compile import inlined, kernel
@@ -154,7 +156,7 @@ def _height(slow: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _ranked(values: np.ndarray, count: int, rank: int) -> float:
+def _ranked(values: np.ndarray, count: int, rank: int) -> Any:
     """What sorting the first so many would put at this place."""
     low, high = np.float32(-np.inf), np.float32(np.inf)
     for place in range(count):

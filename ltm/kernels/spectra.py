@@ -8,6 +8,7 @@ from ltm.kernels.lanes import (
     bundles,
     if_greater,
     load,
+    load_one,
     log,
     maximum,
     minimum,
@@ -37,6 +38,7 @@ _TAPER_LAGS = np.fft.irfft(np.abs(np.fft.rfft(_HANN)) ** 2)
 LAG_GAIN = ((_TAPER_LAGS[0] / _TAPER_LAGS[: LAGS[1]]) ** 0.75).astype(np.float32)  # undoes most of the taper's fall
 _COS = np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW).astype(np.float32)
 _SIN = -np.sin(2 * np.pi * np.arange(WINDOW) / WINDOW).astype(np.float32)
+_BAND_EDGES, _WHOLE_NUMBERS = np.array(BAND_EDGES), np.arange(WINDOW, dtype=np.float32)
 _REVERSED = np.array([int(np.base_repr(n, 4).zfill(4)[::-1], 4) for n in range(WINDOW)])
 
 
@@ -59,7 +61,7 @@ def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray
         for at in range(_QUARTER):
             real, imaginary = first + even * STEP + at, first + odd * STEP + at
             _first_pass(work, at, _tapered(bundle, real, at), _tapered(bundle, imaginary, at))
-        _later_passes(work)
+        _later_passes(work, True)
         for k in range(BINS):
             mirror = (WINDOW - k) % WINDOW
             a, b, c, d = load(work, 2 * k), load(work, 2 * k + 1), load(work, 2 * mirror), load(work, 2 * mirror + 1)
@@ -68,7 +70,7 @@ def _spectra(bundle: np.ndarray, first: int, work: np.ndarray, power: np.ndarray
         # The transform of a power spectrum is the autocovariance.
         for at in range(_QUARTER):
             _first_pass(work, at, _mirrored(power, even * BINS, at), _mirrored(power, odd * BINS, at))
-        _later_passes(work)
+        _later_passes(work, False)
         for window in range(even, odd + 1):
             _measure_spectrum(power, window, measures)
             _measure_rhythm(work, window - even, window, measures)
@@ -101,66 +103,78 @@ def _mirrored(power: np.ndarray, row: int, at: int) -> tuple:
 def _first_pass(work: np.ndarray, at: int, real: tuple, imaginary: tuple) -> None:
     """Of a radix-4 FFT, whose rows are (real, imaginary) in digit-reversed order. This pass needs no rotation."""
     (ar, br, cr, dr), (ai, bi, ci, di), to = real, imaginary, _REVERSED[at]
-    _butterfly(work, to, to + 2, ar + cr, ai + ci, br + dr, bi + di)
-    _butterfly(work, to + 1, to + 3, ar - cr, ai - ci, bi - di, dr - br)
+    _butterfly(work, to, to + 2, ar + cr, ai + ci, br + dr, bi + di, True)
+    _butterfly(work, to + 1, to + 3, ar - cr, ai - ci, bi - di, dr - br, True)
 
 
 @inlined
-def _later_passes(work: np.ndarray) -> None:
-    span = 4
-    while span < WINDOW:
+def _later_passes(work: np.ndarray, is_whole: bool) -> None:
+    """Unless it is to be whole, only the first half of the transform is finished."""
+    _pass(work, 4, True)
+    _pass(work, 16, True)
+    _pass(work, 64, is_whole)
+
+
+@inlined
+def _pass(work: np.ndarray, span: int, is_whole: bool) -> None:
+    for first in range(0, WINDOW, 4 * span):
         for k in range(span):
-            turn = k * (WINDOW // (4 * span))
-            for at in range(k, WINDOW, 4 * span):
-                ar, ai = load(work, 2 * at), load(work, 2 * at + 1)
-                br, bi = _rotated(work, at + span, turn)
-                cr, ci = _rotated(work, at + 2 * span, 2 * turn)
-                dr, di = _rotated(work, at + 3 * span, 3 * turn)
-                _butterfly(work, at, at + 2 * span, ar + cr, ai + ci, br + dr, bi + di)
-                _butterfly(work, at + span, at + 3 * span, ar - cr, ai - ci, bi - di, dr - br)
-        span *= 4
+            at, turn = first + k, k * (_QUARTER // span)
+            ar, ai = load(work, 2 * at), load(work, 2 * at + 1)
+            br, bi = _rotated(work, at + span, turn)
+            cr, ci = _rotated(work, at + 2 * span, 2 * turn)
+            dr, di = _rotated(work, at + 3 * span, 3 * turn)
+            _butterfly(work, at, at + 2 * span, ar + cr, ai + ci, br + dr, bi + di, is_whole)
+            _butterfly(work, at + span, at + 3 * span, ar - cr, ai - ci, bi - di, dr - br, is_whole)
 
 
 @inlined
 def _rotated(work: np.ndarray, at: int, turn: int) -> tuple:
-    real, imaginary = load(work, 2 * at), load(work, 2 * at + 1)
-    return real * _COS[turn] - imaginary * _SIN[turn], real * _SIN[turn] + imaginary * _COS[turn]
+    real, imaginary, cos, sin = load(work, 2 * at), load(work, 2 * at + 1), load_one(_COS, turn), load_one(_SIN, turn)
+    return real * cos - imaginary * sin, real * sin + imaginary * cos
 
 
 @inlined
-def _butterfly(work: np.ndarray, sum_at: int, difference_at: int, ar: float, ai: float, br: float, bi: float) -> None:
+def _butterfly(
+    work: np.ndarray, sum_at: int, difference_at: int, ar: float, ai: float, br: float, bi: float, is_whole: bool
+) -> None:
     store(work, 2 * sum_at, ar + br)
     store(work, 2 * sum_at + 1, ai + bi)
-    store(work, 2 * difference_at, ar - br)
-    store(work, 2 * difference_at + 1, ai - bi)
+    if is_whole:
+        store(work, 2 * difference_at, ar - br)
+        store(work, 2 * difference_at + 1, ai - bi)
 
 
 @inlined
 def _measure_spectrum(power: np.ndarray, window: int, measures: np.ndarray) -> None:
-    count, here, earlier = measures.shape[1], window * BINS, max(window - 2, 0) * BINS
-    total = tilted = tilted_earlier = splat(1e-20)
-    shared = splat(0.0)
+    count, here, earlier = measures.shape[1], window * BINS, max(window - 2, 0)
+    total = tilted = splat(1e-20)
     for band in range(BANDS):
-        in_band = splat(0.0)
-        for k in range(BAND_EDGES[band], BAND_EDGES[band + 1]):
-            now, before = load(power, here + k), load(power, earlier + k)
-            in_band += now
-            tilted += now * TILT[k]
-            tilted_earlier += before * TILT[k]
-        total += in_band
+        in_band = tilted_in_band = splat(0.0)
+        for k in range(_BAND_EDGES[band], _BAND_EDGES[band + 1]):
+            in_band += load(power, here + k)
+            tilted_in_band += load(power, here + k) * load_one(TILT, k)
+        total, tilted = total + in_band, tilted + tilted_in_band
         store(measures, band * count + window, in_band)
-    scale, scale_earlier = 1.0 / tilted, 1.0 / tilted_earlier
-    peak = moment = purest = splat(1e-30)
-    for k in range(2, BINS - 2):
-        below, at, above = load(power, here + k - 1), load(power, here + k), load(power, here + k + 1)
-        shared += minimum(at * scale, load(power, earlier + k) * scale_earlier) * TILT[k]
-        purest = maximum(purest, load(power, here + k - 2) + below + at + above + load(power, here + k + 2))
-        if PEAK_BINS[0] <= k < PEAK_BINS[1]:
-            below, at, above = below * TILT[k - 1], at * TILT[k], above * TILT[k + 1]
-            around = below + at + above
-            moment = if_greater(around, peak, around * k + above - below, moment)
-            peak = maximum(around, peak)
     store(measures, TILTED * count + window, tilted)
+    scale, scale_earlier = 1.0 / tilted, 1.0 / load(measures, TILTED * count + earlier)
+    shared, purest = splat(0.0), splat(1e-30)
+    a, b, c, d = load(power, here), load(power, here + 1), load(power, here + 2), load(power, here + 3)
+    for k in range(2, BINS - 2):  # c is bin k
+        e = load(power, here + k + 2)
+        shared += minimum(c * scale, load(power, earlier * BINS + k) * scale_earlier) * load_one(TILT, k)
+        purest = maximum(purest, a + b + c + d + e)
+        a, b, c, d = b, c, d, e
+    peak = moment = splat(1e-30)
+    below, at = (
+        load(power, here + PEAK_BINS[0] - 1) * TILT[PEAK_BINS[0] - 1],
+        load(power, here + PEAK_BINS[0]) * TILT[PEAK_BINS[0]],
+    )
+    for k in range(PEAK_BINS[0], PEAK_BINS[1]):
+        above = load(power, here + k + 1) * load_one(TILT, k + 1)
+        around = below + at + above
+        moment = if_greater(around, peak, around * load_one(_WHOLE_NUMBERS, k) + above - below, moment)
+        peak, below, at = maximum(around, peak), at, above
     store(measures, PEAK_SHARE * count + window, peak * scale)
     store(measures, PEAK_BIN * count + window, moment / peak)
     store(measures, PURITY * count + window, purest / (total + load(power, here)))
@@ -192,7 +206,7 @@ def _measure_rhythm(work: np.ndarray, part: int, window: int, measures: np.ndarr
         lowest = minimum(lowest, value)
         if lag >= LAGS[0]:
             candidate = if_greater(0.0, lowest, value, 0.0)
-            period = if_greater(candidate, best, lag, period)
+            period = if_greater(candidate, best, load_one(_WHOLE_NUMBERS, lag), period)
             best = maximum(candidate, best)
     store(measures, RHYTHM * count + window, best)
     store(measures, PERIOD * count + window, period)

@@ -9,9 +9,9 @@ from typing import Any
 from ltm._version import __version__
 from ltm.errors import LtmError, UsageError
 from ltm.parallel.failures import WorkerLost
-from ltm.parallel.processes import guarded, unless_failed
+from ltm.parallel.helpers import guarded, unless_failed
 from ltm.parallel.progress import log
-from ltm.parallel.schedulers import Scheduler, Step, Threads
+from ltm.parallel.schedulers import Scheduler, Step, Threads, Work
 
 _CONNECT_S = 15
 _COUNT_EVERY_S = 5
@@ -31,7 +31,7 @@ class Cluster:
         self._closed, self._first_task = False, None  # while its result is held, a worker stays
         self.slots = 1
 
-    def prepare(self, output: Path, inputs: Sequence[Path], sizes: Sequence[int]) -> None:
+    def prepare(self, output: Path, inputs: Sequence[Path], work: Work) -> None:
         self._await_workers()
         self._check_workers(output, inputs)
         self.slots = max(1, sum(self._client.nthreads().values()))

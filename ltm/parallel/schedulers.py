@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,10 +12,19 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from ltm.errors import UsageError
-from ltm.parallel.processes import Processes
+from ltm.parallel.helpers import Helpers
 
 Step = Callable[[Any, Any], Any]
-_SMALL_BYTES, _FILES_FOR_PROCESSES = 2**24, 50  # fewer would not repay the processes' start
+_WORK_FOR_A_PROCESS_S = 4  # less would not repay its start
+
+
+@dataclass(frozen=True)
+class Work:
+    """A rough guess at what is to come, in seconds of one core."""
+
+    total_s: float
+    python_s: float
+    module: str  # that does it
 
 
 class Scheduler(Protocol):
@@ -23,8 +33,8 @@ class Scheduler(Protocol):
         """How many tasks can run at once."""
         ...
 
-    def prepare(self, output: Path, inputs: Sequence[Path], sizes: Sequence[int]) -> None:
-        """Get workers ready for inputs of so many bytes, and check that they can reach these paths."""
+    def prepare(self, output: Path, inputs: Sequence[Path], work: Work) -> None:
+        """Get workers ready, and check that they can reach these paths."""
         ...
 
     def map(self, function: Step, shared: Any, items: Sequence[Any], each_done: Callable[[], None]) -> list: ...
@@ -35,10 +45,7 @@ class Scheduler(Protocol):
 
 
 class Threads(Scheduler):
-    """Every recording's graph shares one pool. The kernels release the GIL, so threads fill the cores.
-
-    A small file's work is mostly Python, so where there are many, each thread passes its tasks to a process.
-    """
+    """All recordings' graphs share one pool. Where Python would hold its threads up, they pass tasks to processes."""
 
     def __init__(self, workers: int | None) -> None:
         if workers is not None and (not isinstance(workers, int) or not 1 <= workers <= 1024):
@@ -46,11 +53,13 @@ class Threads(Scheduler):
         self._slots = workers or available_cores()
         self._pool = ThreadPoolExecutor(self.slots, "ltm-worker")
         self._blas = threadpool_limits(1, "blas")
-        self._processes: Processes | None = None
+        self._helpers: Helpers | None = None
 
-    def prepare(self, output: Path, inputs: Sequence[Path], sizes: Sequence[int]) -> None:
-        if self.slots > 1 and sum(size < _SMALL_BYTES for size in sizes) >= _FILES_FOR_PROCESSES:
-            self._processes = self._processes or Processes()
+    def prepare(self, output: Path, inputs: Sequence[Path], work: Work) -> None:
+        """Threads begin to wait for each other once half of one core is busy with Python."""
+        count = min(self.slots - 1, int(work.total_s / _WORK_FOR_A_PROCESS_S))
+        if count and self.slots * work.python_s > work.total_s / 2:
+            self._helpers = self._helpers or Helpers(count, work.module)
 
     @property
     def slots(self) -> int:
@@ -61,7 +70,7 @@ class Threads(Scheduler):
         from dask.task_spec import DataNode, Task
 
         name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-        step = partial(self._processes.call, function) if self._processes else function
+        step = partial(self._helpers.call, function) if self._helpers else function
         graph = {
             (name, index): Task((name, index), step, DataNode(None, shared), DataNode(None, item))
             for index, item in enumerate(items)
@@ -82,8 +91,8 @@ class Threads(Scheduler):
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
-        if self._processes:
-            self._processes.close()
+        if self._helpers:
+            self._helpers.close()
         self._blas.restore_original_limits()
 
 

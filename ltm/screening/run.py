@@ -15,7 +15,7 @@ from ltm.io.formats import stamp_of
 from ltm.parallel.batch import Batch, Tasks
 from ltm.parallel.cluster import connect
 from ltm.parallel.progress import Progress
-from ltm.parallel.schedulers import Scheduler
+from ltm.parallel.schedulers import Scheduler, Work
 from ltm.results.overview import Overview
 from ltm.screening.carry import carry, remember_decided
 from ltm.screening.catalogue import signature_of, update_catalogue
@@ -37,6 +37,7 @@ from ltm.store.sharing import network_warning
 
 log = logging.getLogger("ltm")
 _SMALL_VALUES = 2**23  # a recording up to this size is one task: spreading it would cost more than it saves
+_FILE_S, _BYTES_A_SECOND, _PYTHON_SHARE = 0.05, 150e6, 0.2  # roughly, on one core
 _ROUND_FILES, _ROUND_BYTES = 100, 2**32  # for each worker
 
 
@@ -50,7 +51,9 @@ class Run:
     records: dict[str, Record] = field(default_factory=dict)  # by recording
 
     def prepare(self, jobs: Sequence[Job]) -> None:
-        self.scheduler.prepare(self.results.path, [Path(job.entry.source) for job in jobs], [job.size for job in jobs])
+        files_s, samples_s = _FILE_S * len(jobs), sum(job.size for job in jobs) / _BYTES_A_SECOND
+        work = Work(files_s + samples_s, files_s + _PYTHON_SHARE * samples_s, __name__)
+        self.scheduler.prepare(self.results.path, [Path(job.entry.source) for job in jobs], work)
 
     def fail(self, entry: Entry, reason: str) -> None:
         self.records[entry.recording] = Record("failed", reason)

@@ -9,7 +9,7 @@ from ltm.detectors.combined.detector import Combined
 from ltm.detectors.detection import detect
 from ltm.detectors.detector import Detector
 from ltm.detectors.events import threshold_of
-from ltm.detectors.patterns import find_patterns
+from ltm.detectors.patterns import Sightings, look, patterns_from, pieces
 from ltm.detectors.registry import rule_for
 from ltm.errors import NotScreenable
 from ltm.events import Event
@@ -19,7 +19,6 @@ from ltm.screening.coverage import Coverage
 from ltm.screening.plan import Plan
 from ltm.screening.remarks import Remarks
 from ltm.signals.eeg import Eeg
-from ltm.spans import Span
 from ltm.store import layout
 from ltm.store.arrays import Array
 from ltm.store.files import mark_complete, read_completion
@@ -57,6 +56,9 @@ class Scoring:
             return None
         return np.ma.masked_invalid(self.background).tolist()  # JSON has None, but no NaN
 
+    def start_s(self, chunk: int) -> float:
+        return self.pooled.chunk_range(chunk)[0] * self.pooled.layout.attrs["step_s"]
+
     def score(self, chunk: int) -> Remarks:
         first, last = self.pooled.chunk_range(chunk)
         scores = self.detector.score(self.eeg, self.features, self.background, first, last)
@@ -86,14 +88,22 @@ def score(plan: Plan, tasks: Tasks) -> Scored:
     ):
         del scorings[first.name]
         pending[first.name] = tasks.run(_leave_pending, plan, first, coverage[first.unusable], raised[first.name])
-    stretches = [(name, chunk) for name, each in scorings.items() for chunk in each.pooled.stored_chunks]
-    for (name, _), remarks in zip(stretches, tasks.map(_score_stretch, scorings, stretches), strict=True):
-        raised[name] += remarks
+    steps = [
+        (each.start_s(chunk), name, chunk) for name, each in scorings.items() for chunk in each.pooled.stored_chunks
+    ]
+    steps += [(first, "", first) for first in pieces(plan.eeg) if detectors]
+    steps.sort()  # so that those which are mostly Python run beside those which are mostly kernels
+    seen = []
+    for (_, name, _), answer in zip(steps, tasks.map(_score_or_look, (plan, scorings), steps), strict=True):
+        if name:
+            raised[name] += answer
+        else:
+            seen.append(answer)
     detectors = [each for each in detectors if each.name not in pending]
     found = tasks.map(_detect, plan, [(each, coverage[each.unusable], raised.get(each.name)) for each in detectors])
     detections = pending | {each.name: detection for each, (detection, _) in zip(detectors, found, strict=True)}
     warnings = [code for _, codes in found for code in codes]
-    patterns = tasks.run(_patterns, plan, next(iter(detections.values())).analysed) if detections else None
+    patterns = patterns_from(seen, plan.eeg, next(iter(detections.values())).analysed) if detections else None
     return Scored(detections, warnings, declined, next(iter(coverage.values()), None), patterns, bool(pending))
 
 
@@ -126,8 +136,11 @@ def _begin(plan: Plan, detector: Detector) -> Scoring | str | None:
     return Scoring(detector, eeg, plan.features, background, arrays)
 
 
-def _score_stretch(scorings: dict[str, Scoring], stretch: tuple[str, int]) -> Remarks:
-    return scorings[stretch[0]].score(stretch[1])
+def _score_or_look(shared: tuple[Plan, dict[str, Scoring]], step: tuple[float, str, int]) -> Remarks | Sightings:
+    """A detector's chunk of scores or, with no detector named, a piece in which to look for patterns."""
+    (plan, scorings), (_, name, place) = shared, step
+    assert plan.eeg
+    return scorings[name].score(place) if name else look(plan.eeg, plan.features, place)
 
 
 def _coverage(plan: Plan, unusable: int) -> Coverage | None:
@@ -144,7 +157,3 @@ def _detect(plan: Plan, item: tuple[Detector, Coverage, Remarks | None]) -> tupl
         mark_complete(folder, plan.keys[part], **vars(remarks))
     rule = rule_for(detector, plan.job.settings)
     return detect(folder, rule, coverage.usable, remarks.possible, names, plan.features), remarks.warnings
-
-
-def _patterns(plan: Plan, analysed: list[Span]) -> list[Event] | None:
-    return find_patterns(plan.eeg, plan.features, analysed) if plan.eeg else None

@@ -125,4 +125,9 @@ def _around(values: np.ndarray, reach: int) -> np.ndarray:
 
 def is_analysed(usable: np.ndarray) -> np.ndarray:
     """For each second, whether at least half of the channels are usable."""
-    return 2 * usable.sum(axis=1) >= usable.shape[1]
+    return 2 * usable_count(usable) >= usable.shape[1]
+
+
+def usable_count(usable: np.ndarray) -> np.ndarray:
+    """For each second. A product is several times as fast as a sum along so short an axis."""
+    return usable.astype(np.float32) @ np.ones(usable.shape[1], np.float32)

@@ -8,6 +8,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -116,23 +117,30 @@ class Array:
         """Values start…stop along the cut axis. A lost or damaged chunk is an error."""
         layout = self.layout
         stop = layout.length if stop is None else min(stop, layout.length)
-        out = np.empty(layout.resized(max(0, stop - start)), layout.dtype)
+        is_scaled = bool(layout.resolution) and not raw
+        out = np.empty(layout.resized(max(0, stop - start)), np.float32 if is_scaled else layout.dtype)
         for index in range(start // layout.chunk, -(-stop // layout.chunk)) if stop > start else ():
             first = index * layout.chunk
             low, high = max(start, first), min(stop, first + layout.chunk)
-            out[self._along(low - start, high - start)] = self._read_chunk(index)[
-                self._along(low - first, high - first)
-            ]
-        return out if raw else self.decode(out)
+            part, place = (
+                self._read_chunk(index)[self._along(low - first, high - first)],
+                self._along(low - start, high - start),
+            )
+            if is_scaled:
+                self.decode(part, out[place])
+            else:
+                out[place] = part
+        return out
 
-    def decode(self, raw: np.ndarray) -> np.ndarray:
+    def decode(self, raw: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Undo the int16 scaling, if the array has one."""
         if not self.layout.resolution:
             return raw
         from ltm.kernels.packing import from_steps
 
-        values = np.empty(raw.shape, np.float32)
-        from_steps(np.require(raw, np.int16, ["C", "W"]).ravel(), np.float32(self.layout.resolution), values.ravel())
+        values, steps = np.empty(raw.shape, np.float32) if out is None else out, raw.ravel().view()
+        steps.flags.writeable = False  # numba would compile it once more for arrays that are
+        from_steps(steps, np.float32(self.layout.resolution), values.reshape(-1, copy=False))
         return values
 
     def _read_chunk(self, index: int) -> np.ndarray:
@@ -213,3 +221,19 @@ def array_metadata(name: str, layout: Layout) -> dict[str, Any]:
         },
         f"{name}/.zattrs": {"_ARRAY_DIMENSIONS": list(layout.dims), **scaling, **layout.attrs},
     }
+
+
+class Rows:
+    """Reads of a few rows at a time, in rising order, that unpack each chunk once."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+        self._chunk = lru_cache(3)(array._read_chunk)
+
+    def read(self, start: int, stop: int, columns: list[int] | slice) -> np.ndarray:
+        layout = self.array.layout
+        start = min(max(0, start), layout.length - 1)
+        stop = max(start, min(stop, layout.length))
+        chunks = range(start // layout.chunk, max(start, stop - 1) // layout.chunk + 1)
+        parts = [self._chunk(i)[max(0, start - i * layout.chunk) : stop - i * layout.chunk, columns] for i in chunks]
+        return self.array.decode(np.concatenate(parts))

@@ -57,7 +57,7 @@ def log_terms(window, rate):
     ]),
 )  # fmt: skip
 def test_indices_equal_numpy_for_any_chunking_and_any_gaps(tmp_path_factory, pieces, cuts, window_s, step_s, case):
-    """Within 3 % for each value: a slope that rounds to the other sign makes two turns, and an envelope may be near 0."""
+    """Within 3 % for each value: a slope rounded to the other sign makes two turns; an envelope may be near 0."""
     kind, as_published, prepare, oracle = case
     lengths = [25, *(length for _, length in pieces)]
     starts = np.cumsum([0, *(before + gap for before, (gap, _) in zip(lengths, pieces, strict=False))])

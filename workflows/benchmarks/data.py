@@ -69,5 +69,18 @@ def day_file(work: Path) -> Path:
     return path if path.exists() else Tape(work).write(path, DAY_S)
 
 
+def calm_day_file(work: Path) -> Path:
+    """The tape without its seizures, but for one every eight hours."""
+    tape = Tape(work)
+    labels = np.loadtxt(
+        cohort(work, "spliced") / "chb01/chb01_run1_events.tsv", int, skiprows=1, usecols=(0, 1), converters=float
+    )
+    ictal = np.concatenate([np.arange(onset_s, onset_s + duration_s) for onset_s, duration_s in labels])
+    seconds = np.resize(np.delete(np.arange(len(tape.records)), ictal), DAY_S // 3)
+    seconds[10_000 : 10_000 + labels[0, 1]] = ictal[: labels[0, 1]]
+    tape.records = tape.records[seconds]
+    return tape.write(work / "calm/calm.edf", DAY_S)
+
+
 def _pad(value: object, width: int) -> str:
     return str(value).ljust(width)

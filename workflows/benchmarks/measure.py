@@ -44,10 +44,11 @@ class MemoryWatch(threading.Thread):
             time.sleep(0.05)
 
 
-def measure(command: Sequence[object], **environment: str) -> Cost:
+def measure(command: Sequence[object], folder: Path | None = None, **environment: str) -> Cost:
     before, started = os.times(), time.perf_counter()
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment  # as an installed package has it
     process = subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=os.environ | environment
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment, cwd=folder
     )
     watch = MemoryWatch(process.pid)
     output = process.communicate()[0]
@@ -62,12 +63,15 @@ def measure(command: Sequence[object], **environment: str) -> Cost:
     )
 
 
-def screen(source: Path, results: Path, *options: object, fresh: bool = True, **environment: str) -> Cost:
+def screen(
+    source: Path, results: Path, *options: object, fresh: bool = True, folder: Path | None = None, **environment: str
+) -> Cost:
+    """With the ltm that lies in `folder`, if one is named."""
     if fresh:
         shutil.rmtree(results, ignore_errors=True)
     if hasattr(os, "sync"):  # what the last run wrote must not be flushed on this one's time
         os.sync()
-    return measure([*LTM, "screen", source, "-o", results, *options], **environment)
+    return measure([*LTM, "screen", source, "-o", results, *options], folder, **environment)
 
 
 def median(costs: Sequence[Cost]) -> Cost:

@@ -2,39 +2,74 @@
 
     python workflows/benchmarks/run.py [CASE...] [--work FOLDER]
 
-Needs the shared recordings (../shared or $LTM_SHARED), two idle cores, 10 GB of memory for MNE's side, 40 GB of
+Needs the shared recordings (../shared or $LTM_SHARED), two idle cores, 10 GB of memory for MNE's side, 60 GB of
 disk, and Chromium for `review`.
 """
 
 import argparse
 import csv
+import io
 import logging
+import shutil
+import subprocess
 import sys
+import tarfile
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from data import DAY_S, Tape, day_file
+from data import DAY_S, Tape, calm_day_file, day_file
 from measure import LTM, measure, median, screen
 from review import review
 from stages import stages
 from ward import steps, ward
 
 MNE = "import mne, sys; mne.io.read_raw_edf(sys.argv[1], preload=True).filter(0.5, 40)"
+RELEASE_1 = "3544ac6"
+WORKLIST = """
+import sys
+from ltm.store.results import ResultsFolder
+from ltm.views.review.site import Site
+from ltm.views.review.visit import Visit
+from ltm.views.review.worklist import WorklistPage
+answer = WorklistPage(Visit(Site(ResultsFolder.open(sys.argv[1]), publishes=False), "")).answer({"action": "poll"})
+sys.exit(answer["failed"])
+"""
 
 
 def repeated(source: Path, work: Path, *options: object, times: int = 3):
     return median([screen(source, work / "results", *options) for _ in range(times)])
 
 
+def release_1(work: Path) -> Path:
+    """Its source, from the repository's history."""
+    if not (folder := work / "release-1").exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE_1, "ltm"], cwd=Path(__file__).parents[2])
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        screen(day_file(work), work / "results", folder=folder)  # compiles
+    return folder
+
+
+def event_count(results: Path) -> str:
+    with (results / "recordings.csv").open(encoding="utf-8-sig") as file:
+        return next(csv.DictReader(file))["events"]
+
+
 def day(work: Path) -> None:
-    """24 h × 23 channels × 256 Hz against MNE's load and filter, in three alternating runs."""
-    path = day_file(work)
-    screen(path, work / "results")  # warms numba's cache and the file's pages
-    runs = [(screen(path, work / "results"), measure([sys.executable, "-c", MNE, path])) for _ in range(3)]
-    for ours, theirs in runs:
-        print(f"  ltm {ours}    MNE {theirs}")
-    ours, theirs = (median(costs) for costs in zip(*runs, strict=True))
-    print(f"  medians: {ours.wall_s / theirs.wall_s:.3f} of its wall time, {ours.user_s / theirs.user_s:.3f} user")
+    """24 h × 23 channels × 256 Hz, with many seizures and with few, against MNE's load and filter; five turns each."""
+    results, paths, earlier = work / "results", {"many": day_file(work), "few": calm_day_file(work)}, release_1(work)
+    for name, path in paths.items():
+        screen(path, results)  # warms numba's cache and the file's pages
+        print(f"  {name}: {event_count(results)} events")
+    sides = {name: partial(screen, path, results) for name, path in paths.items()}
+    sides["release 1"] = partial(screen, paths["many"], results, folder=earlier)
+    sides["MNE"] = partial(measure, [sys.executable, "-c", MNE, paths["many"]])
+    costs = dict(zip(sides, zip(*([run() for run in sides.values()] for _ in range(5)), strict=True), strict=True))
+    theirs = median(costs["MNE"])
+    for name, own in costs.items():
+        ours, walls = median(own), [each.wall_s for each in own]
+        shares = f"{ours.wall_s / theirs.wall_s:.2f} of MNE's wall time, {ours.user_s / theirs.user_s:.2f} user"
+        print(f"  {name:<10}{ours}  {shares}; from {min(walls):.1f} to {max(walls):.1f} s")
 
 
 def workers(work: Path) -> None:
@@ -74,7 +109,8 @@ def shapes(work: Path) -> None:
         "wide": (Tape(work, 64, 1024).write(work / "wide/wide.edf", 3 * 3600), 3 * 64 * 1024 / (24 * 23 * 256)),
         "gaps": (tape.write(work / "gaps/gaps.edf", DAY_S, gaps=range(855, DAY_S, 855)[:100]), 1.0),
     }
-    costs = {name: repeated(source, work) for name, (source, _) in cases.items()}
+    turns = [[screen(source, work / "results") for source, _ in cases.values()] for _ in range(3)]
+    costs = {name: median(own) for name, own in zip(cases, zip(*turns, strict=True), strict=True)}
     for name, cost in costs.items():
         print(f"  {name:<7}{cost}  {cost.wall_s / cases[name][1] / costs['day'].wall_s:.2f} per sample")
 
@@ -82,8 +118,7 @@ def shapes(work: Path) -> None:
 def length(work: Path) -> None:
     """Ten days against one, and the room that a day's results take."""
     one = repeated(day_file(work), work)
-    with (work / "results/recordings.csv").open(encoding="utf-8-sig") as file:
-        print(f"  1 day   {one}  {next(csv.DictReader(file))['events']} events")
+    print(f"  1 day   {one}")
     for part in ("signals.zarr", "features", "scores"):
         size = sum(each.stat().st_size for each in (work / "results").glob(f"recordings/*/{part}/**/*"))
         print(f"    {part} {size / 1e6:.0f} MB")
@@ -92,18 +127,31 @@ def length(work: Path) -> None:
 
 
 def archive(work: Path) -> None:
-    """2,000 files of a minute against 200, and a second run over them."""
+    """2,000 files of a minute, against release 1."""
     tape = Tape(work)
     for index in range(2000):
         tape.write(work / f"archive/{index // 200}/patient{index // 10}/{index}.edf", 60, 60 * index)
-    few, many = (repeated(work / folder, work, times=1) for folder in ("archive/0", "archive"))
-    again = screen(work / "archive", work / "results", fresh=False)
-    print(f"  200    {few}\n  2,000  {many}  {many.wall_s / few.wall_s:.1f} times as long")
-    print(f"  again  {again}  {again.wall_s / many.wall_s:.3f} of the first")
-    print(f"  report {(work / 'results/report.html').stat().st_size / 1e6:.0f} MB")
+    ours, theirs = (screen(work / "archive", work / "results", folder=folder) for folder in (None, release_1(work)))
+    print(f"  ltm       {ours}\n  release 1 {theirs}  {ours.wall_s / theirs.wall_s:.2f} of its time")
 
 
-CASES = {case.__name__: case for case in (day, stages, workers, startup, shapes, length, archive, review, ward, steps)}
+def rerun(work: Path) -> None:
+    """20,000 screened files of ten seconds against 2,000: a run with nothing to do, and the worklist."""
+    tape, results = Tape(work), work / "results"
+    shutil.rmtree(results, ignore_errors=True)
+    for count in (2000, 20_000):
+        for index in range(count):
+            tape.write(work / f"many/{index // 2000}/patient{index // 10}/{index}.edf", 10, 10 * index)
+        source = work / ("many/0" if count == 2000 else "many")
+        screen(source, results, fresh=False)
+        again = median([screen(source, results, fresh=False) for _ in range(1 + 2 * (count == 2000))])
+        print(f"  {count:6,} again {again}  worklist {measure([sys.executable, '-c', WORKLIST, results])}")
+        print(f"         report {(results / 'report.html').stat().st_size / 1e6:.1f} MB", flush=True)
+
+
+CASES = {
+    case.__name__: case for case in (day, stages, workers, startup, shapes, length, archive, rerun, review, ward, steps)
+}
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from measure import LTM, measure, median
 
 _PIECE_S = 30
 _BARE_START = """
-import dask.local, jinja2, numba, numcodecs, pyarrow.parquet
-numba.core.registry.cpu_target.target_context.refresh()
+import dask.local, jinja2, numba, numcodecs, pyarrow.parquet, numba.core.runtime
+numba.core.runtime.rtsys.initialize(numba.core.registry.cpu_target.target_context)
 """
 
 
@@ -61,7 +61,7 @@ def _spent(work: Path) -> Counter:
         (spectral.SpectralFeatures, "extract", "spectral features"),
         (indices._SlidingIndex, "extract", "covariance and morphology"),
         (patterns.PatternFeatures, "extract", "patterns"),
-        (score, "_patterns", "patterns"),
+        (score, "look", "patterns"),
         (score.Scoring, "score", "backgrounds and scores"),
         (score, "_detect", "events"),
         (figures, "figures_of", "the report's figures"),
@@ -82,10 +82,10 @@ def _floors(work: Path) -> dict[str, float]:
     from ltm.detectors.combined.model import SHIPPED, CombinedModel
     from ltm.kernels import filters, lanes, sliding, spectra
     from ltm.kernels.network import two_layers
-    from ltm.store.arrays import _CODEC
+    from ltm.store.codec import compressed
 
-    def per_day(operation: Callable, bundles: int = 2) -> float:
-        """Of an operation on _PIECE_S; 22 channels are two bundles."""
+    def per_day(operation: Callable, bundles: int = -(-22 // lanes.LANES)) -> float:
+        """Of an operation on _PIECE_S of one bundle."""
         times = []
         for _ in range(30):
             started = time.perf_counter()
@@ -94,7 +94,18 @@ def _floors(work: Path) -> dict[str, float]:
         return min(times) * bundles * DAY_S / _PIECE_S
 
     digital = np.ascontiguousarray(Tape(work).records[:_PIECE_S].swapaxes(0, 1).reshape(23, -1))
-    native, slow = lanes.to_bundles(digital[:16]), lanes.to_bundles(digital[:16, ::2])
+    slow, rows = lanes.to_bundles(digital[: lanes.LANES, ::2]), np.zeros((1, 2), int)
+    derived = (
+        digital,
+        rows,
+        np.ones((1, 2), np.float32),
+        np.zeros(23, np.float32),
+        filters.low_pass(40, 256),
+        8.0,
+        2.0,
+        8,
+    )
+    filtered = filters.lanczos_weights(), lanes.bundles(2**13), lanes.bundles(_PIECE_S * 128 - 16)
     starts, weights = np.arange(_PIECE_S - 1) * 128, CombinedModel.load(SHIPPED).network
     inputs, bias = lanes.bundles(_PIECE_S, len(WINDOWS)), lanes.bundles(len(weights.bias))
     out = lanes.bundles(2, _PIECE_S)
@@ -105,9 +116,9 @@ def _floors(work: Path) -> dict[str, float]:
             pass
     return {
         "reading": time.perf_counter() - started,
-        "store": per_day(lambda: _CODEC.encode(digital), 1),
+        "store": per_day(lambda: compressed(digital), 1),
         "spectral features": per_day(lambda: spectra.second_spectra(slow, 0, _PIECE_S - 1)),
-        "covariance and morphology": per_day(lambda: sliding.piece_shapes(slow[0], starts, lanes.bundles(8, _PIECE_S))),
+        "covariance and morphology": per_day(lambda: sliding.piece_turns(slow[0], starts, lanes.bundles(8, _PIECE_S))),
         "backgrounds and scores": per_day(lambda: two_layers(inputs, weights.hidden, bias, weights.output, out)),
-        "montage and filters": per_day(lambda: filters.filter_both_ways(native[0], filters.low_pass(40, 256))) * 1.5,
+        "montage and filters": per_day(lambda: filters.low_pass_and_resample(*derived, *filtered)),
     }

@@ -9,7 +9,7 @@ import numpy as np
 from ltm.detectors.combined.inputs import PLACES, Stretch, places
 from ltm.kernels.lanes import bundles, side_by_side, to_bundles
 from ltm.kernels.network import two_layers
-from ltm.signals.quality import is_analysed
+from ltm.signals.quality import is_analysed, usable_count
 
 _LASTING_STEP_S = 4
 
@@ -53,9 +53,14 @@ def evidence(networks: Sequence[Network], stretch: Stretch, in_context: bool = T
 
 def pool(own: np.ndarray, shared: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """The likelihood ratio of a seizure in some channel is the mean of theirs. NaN where most are unusable."""
-    count = np.maximum(usable.sum(axis=1), 1).astype(np.float32)
-    ratios = np.where(usable, np.exp(np.clip(own, -40, 40)), 0).sum(axis=1) / count
-    pooled = np.log(ratios + np.float32(1e-30)) + np.where(usable, shared, 0).sum(axis=1) / count
+    count, ones, ratios = (
+        np.maximum(usable_count(usable), 1),
+        np.ones(usable.shape[1], np.float32),
+        np.exp(np.clip(own, -40, 40)),
+    )
+    if not usable.all():
+        ratios, shared = np.where(usable, ratios, 0), np.where(usable, shared, 0)
+    pooled = np.log(ratios @ ones / count + np.float32(1e-30)) + shared @ ones / count
     return np.where(is_analysed(usable), pooled, np.nan)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from ltm.io.electrodes import side
+from ltm.kernels.drawing import draw_columns
 from ltm.signals.eeg import RATE_HZ
 from ltm.spans import Span
 from ltm.views import palette
@@ -44,17 +45,11 @@ def traces_svg(traces: np.ndarray, names: Sequence[str], leading: Sequence[str],
 
 
 def _draw(rows: np.ndarray, recorded: np.ndarray, sides: list[str], height: int) -> str:
-    """Each sample is a column, filled from its value to the next one's."""
-    canvas = np.zeros((height, rows.shape[1]), np.uint8)
-    columns = np.flatnonzero(recorded[:-1] & recorded[1:])
     inks = list(palette.SIDES)
-    for trace, name in zip(rows, sides, strict=True):
-        lengths = np.maximum(1, np.abs(np.diff(trace)))[columns]
-        tops = np.minimum(trace[:-1], trace[1:])[columns]
-        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        canvas[np.repeat(tops, lengths) + within, np.repeat(columns, lengths)] = inks.index(name) + 1
+    canvas = np.zeros((height, rows.shape[1]), np.uint8)
+    draw_columns(rows, recorded, np.array([inks.index(name) + 1 for name in sides], np.uint8), canvas)
     image = Image.frombuffer("P", canvas.shape[::-1], canvas, "raw", "P", 0, 1)
     image.putpalette([255, 255, 255, *(part for ink in inks for part in ImageColor.getrgb(palette.SIDES[ink]))])
     png = io.BytesIO()
-    image.save(png, "PNG", bits=2, transparency=0, compress_level=3)
+    image.save(png, "PNG", bits=2, transparency=0, compress_level=1)
     return base64.b64encode(png.getvalue()).decode()

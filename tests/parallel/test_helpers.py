@@ -2,14 +2,21 @@ import os
 import signal
 
 import pytest
+from browser import eventually
 from support import simulated_eeg, table, write_edf
 
 import ltm
-from ltm.parallel import processes, schedulers
-from ltm.parallel.failures import WorkerLost
+from ltm.parallel import schedulers
+from ltm.parallel.helpers import Helpers
 from ltm.screening import run
 from ltm.simulation.recording import Episode
 from ltm.views.report import page
+
+
+def ready(count, module):
+    helpers = Helpers(count, module)
+    eventually(lambda: helpers._idle.qsize() == count)
+    return helpers
 
 
 def test_many_small_files_go_through_processes_in_rounds_and_give_the_same_tables(tmp_path, monkeypatch):
@@ -18,7 +25,8 @@ def test_many_small_files_go_through_processes_in_rounds_and_give_the_same_table
         write_edf(tmp_path / f"in/p{index // 2}/{index}.edf", eeg, time=f"09.0{index % 2}.{30 * (index % 2):02}")
     (tmp_path / "in/p1/broken.edf").write_text("<html>")
     ltm.screen(tmp_path / "in", tmp_path / "threads", workers=1)
-    monkeypatch.setattr(schedulers, "_FILES_FOR_PROCESSES", 5)
+    monkeypatch.setattr(schedulers, "_WORK_FOR_A_PROCESS_S", 0.1)
+    monkeypatch.setattr(schedulers, "Helpers", lambda count, module: ready(count + 1, module))
     monkeypatch.setattr(run, "_ROUND_FILES", 1)
     monkeypatch.setattr(run, "plan_recording", None)  # in this process alone
     monkeypatch.setattr(page, "_CARDS", 2)
@@ -29,16 +37,20 @@ def test_many_small_files_go_through_processes_in_rounds_and_give_the_same_table
     assert "<b>3</b>with events" in report
 
 
-def test_a_worker_that_dies_is_reported_and_replaced():
-    workers = processes.Processes()
+def test_the_thread_does_the_work_of_a_helper_that_has_died():
+    helpers = ready(1, "math")
     try:
-        assert workers.call(divmod, 7, 2) == (3, 1)
-        (first,) = workers._by_thread.values()
-        with pytest.raises(WorkerLost):
-            workers.call(os.kill, first.pid, signal.SIGTERM)
+        (process,) = helpers._all
+        assert helpers.call(eval, "__import__('os').getpid()", {}) == process.pid
         with pytest.raises(ltm.LtmError, match="ZeroDivisionError"):
-            workers.call(divmod, 7, 0)
-        (second,) = workers._by_thread.values()
+            helpers.call(divmod, 7, 0)
+        os.kill(process.pid, signal.SIGTERM)
+        assert [helpers.call(divmod, 7, 2) for _ in range(2)] == [(3, 1)] * 2
     finally:
-        workers.close()
-    assert second.poll() is not None
+        helpers.close()
+
+
+def test_a_helper_ends_when_the_run_is_gone():
+    (process,) = ready(1, "math")._all
+    process.stdin.close()
+    assert process.wait(60) == 0
