@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/ltm demo -o ltm-demo
 
 test: .venv/.test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

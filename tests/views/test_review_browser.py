@@ -217,9 +217,11 @@ def test_an_upload_is_reviewed_and_stays_only_if_it_is_kept(browser, results, sc
 def test_the_eeg_and_every_control_fit_on_the_screen(browser, untouched, size):
     with tab(browser, untouched.url, size) as reader:
         open_night(reader)
-        for element in reader.page.locator("[data-plot=eeg], button:visible, input:visible, select:visible").all():
-            box = element.bounding_box()
-            assert box["x"] + box["width"] <= size[0] and box["y"] + box["height"] <= size[1], element
+        shown = reader.page.locator("[data-plot=eeg], button:visible, input:visible, select:visible")
+        corners = shown.evaluate_all(
+            "(all) => all.map((each) => each.getBoundingClientRect()).map((b) => [b.right, b.bottom])"
+        )
+        assert len(corners) > 20 and (np.array(corners) <= size).all()
         assert reader.page.locator("[data-plot=eeg]").bounding_box()["height"] > 0.6 * size[1]
         assert len(reader.data("traces")["xs"]) == 19
         expect(reader.block("event")).to_contain_text("Heart rate")

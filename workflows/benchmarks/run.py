@@ -45,7 +45,8 @@ def release_1(work: Path) -> Path:
     """Its source, from the repository's history."""
     if not (folder := work / "release-1").exists():
         archive = subprocess.check_output(["git", "archive", RELEASE_1, "ltm"], cwd=Path(__file__).parents[2])
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         screen(day_file(work), work / "results", folder=folder)  # compiles
     return folder
 
