@@ -167,7 +167,7 @@ def _window_ranges(highs: np.ndarray, lows: np.ndarray, first: np.ndarray, last:
 
 def _waves(cycles: tuple[float, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
     # Rounded up, so that chunks of nearly one length share a table.
-    return _wave_table(cycles, -(-count // 2**13) * 2**13)
+    return _wave_table(cycles, 1 << (count - 1).bit_length())
 
 
 @lru_cache(maxsize=8)

@@ -70,14 +70,11 @@ def day_file(work: Path) -> Path:
 
 
 def calm_day_file(work: Path) -> Path:
-    """The tape without its seizures, but for one every eight hours."""
-    tape = Tape(work)
-    labels = np.loadtxt(
-        cohort(work, "spliced") / "chb01/chb01_run1_events.tsv", int, skiprows=1, usecols=(0, 1), converters=float
-    )
-    ictal = np.concatenate([np.arange(onset_s, onset_s + duration_s) for onset_s, duration_s in labels])
-    seconds = np.resize(np.delete(np.arange(len(tape.records)), ictal), DAY_S // 3)
-    seconds[10_000 : 10_000 + labels[0, 1]] = ictal[: labels[0, 1]]
+    """The tape's first 170 s, which raise nothing, over and over; and its first seizure every eight hours."""
+    tape, labels = Tape(work), cohort(work, "spliced") / "chb01/chb01_run1_events.tsv"
+    onset_s, duration_s = np.loadtxt(labels, skiprows=1, usecols=(0, 1))[0].astype(int)
+    seconds = np.resize(np.arange(170), DAY_S // 3)
+    seconds[9000 : 9000 + duration_s] = np.arange(onset_s, onset_s + duration_s)
     tape.records = tape.records[seconds]
     return tape.write(work / "calm/calm.edf", DAY_S)
 
