@@ -176,7 +176,7 @@ def _median(values: np.ndarray, count: int) -> float:
 @kernel
 def _peaks(height: np.ndarray) -> np.ndarray:
     peaks, count = np.empty(len(height), np.int64), 0
-    for first in range(_SHIFT, len(height) - _BEFORE - _AFTER - _SHIFT):
+    for first in range(_SHIFT + 1, len(height) - _BEFORE - _AFTER - _SHIFT):
         highest, at = height[first], first + _BEFORE
         for step in range(1, _BEFORE + _APART):
             highest = max(highest, height[first + step])

@@ -39,13 +39,12 @@ class Helpers:
 
     def call(self, step: Callable[[Any, Any], Any], shared: Any, item: Any) -> Any:
         """In an idle process or, with none, in the calling thread."""
-        try:
-            process = self._idle.get_nowait()
-        except queue.Empty:
+        if not (taken := self._take((step, shared, item))):
             return step(shared, item)
+        process, task = taken
         assert process.stdin and process.stdout
         try:
-            process.stdin.write(pickle.dumps((step, shared, item)))
+            process.stdin.write(task)
             process.stdin.flush()
             answer = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -59,6 +58,14 @@ class Helpers:
         """Once no call is under way."""
         while self._all:
             _end(self._all.pop())
+
+    def _take(self, task: tuple) -> tuple[subprocess.Popen, bytes] | None:
+        """An idle process, and the task for it. Another package's detector may be fit for threads alone."""
+        with contextlib.suppress(queue.Empty, pickle.PicklingError, AttributeError, TypeError):
+            if not self._idle.empty():
+                pickled = pickle.dumps(task)
+                return self._idle.get_nowait(), pickled
+        return None
 
     def _start(self) -> None:
         def offer_when_ready() -> None:

@@ -42,6 +42,7 @@ def test_the_thread_does_the_work_of_a_helper_that_has_died():
     try:
         (process,) = helpers._all
         assert helpers.call(eval, "__import__('os').getpid()", {}) == process.pid
+        assert helpers.call(lambda *_: os.getpid(), 0, 0) == os.getpid()  # it cannot be pickled
         with pytest.raises(ltm.LtmError, match="ZeroDivisionError"):
             helpers.call(divmod, 7, 0)
         os.kill(process.pid, signal.SIGTERM)
