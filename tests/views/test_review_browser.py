@@ -200,7 +200,9 @@ def test_an_upload_is_reviewed_and_stays_only_if_it_is_kept(browser, results, sc
             send([screening / "archive/ann/later.edf", screening / "archive/ann/later_events.tsv"], patient="bea")
             expect(reader.block("progress")).to_contain_text("Screening")
             expect(reader.block("burden")).to_contain_text("1 hit")
+            reader.settle()  # the burden is shown before the page takes a decision
             reader.press("c")
+            expect(reader.block("notices")).to_contain_text("confirmed")
             reader.page.get_by_role("button", name="Keep").click()
             expect(reader.page.locator("tr", has_text="bea").locator("td").nth(8)).to_contain_text("1 seizure")
             assert not list(temporary.iterdir())
