@@ -165,7 +165,8 @@ def test_hybrid_does_without_a_few_channels(folder, tmp_path):
 def test_a_shipped_model_finds_a_seizure_and_is_small_and_credits_its_data(tmp_path, name):
     path = simulate(tmp_path / "a.edf", 320, [Episode("generalised", 100, 40)], seed=2)
     ((onset_s, stop_s),) = spans_of(screened(path, tmp_path / "results", "--detector", name)[1], name)
-    assert abs(onset_s - 100) <= 6 and 115 < stop_s <= 146
+    assert abs(onset_s - 100) <= 6
+    assert {"hybrid": 134, "meier": 115}[name] <= stop_s <= 146  # meier loses the seizure's slower second half
     assert SHIPPED[name].stat().st_size <= 2 * 10**6
     assert any("CHB-MIT" in each for each in load_model(SHIPPED[name]).about["data"])
 
