@@ -1,5 +1,6 @@
 """Chunks as Blosc's LZ4 with shuffled bits, which any Zarr library reads."""
 
+import struct
 import sys
 
 import numpy as np
@@ -7,29 +8,29 @@ from numcodecs import Blosc, blosc
 
 blosc.use_threads = False  # Dask supplies the threads
 CODEC = Blosc("lz4", 1, Blosc.BITSHUFFLE)
-_UNSHUFFLED = Blosc("lz4", 1, Blosc.NOSHUFFLE)
-_BLOCK = 2**15  # values; Blosc's own choice for int16 at this level
-_FLAGS, _COPIED, _BITS_SHUFFLED = 2, 2, 4  # a byte of Blosc's header, and two of its bits
+
+# Two versions, the flags and a value's size; then the sizes of the data, of a block and of the whole chunk.
+_HEADER = struct.Struct("<4B3I")
+_COPIED, _BITS_SHUFFLED, _UNSPLIT, _LZ4 = 2, 4, 16, 32
 
 
 def compressed(values: np.ndarray) -> list[bytes | memoryview]:
-    """In parts, to be written one after another.
+    """In parts, to be written one after another. Samples and most features are int16, which has its own kernel."""
+    if sys.byteorder != "little" or values.dtype != np.int16:
+        return [CODEC.encode(np.ascontiguousarray(values))]
+    from ltm.kernels.compression import BLOCK, SPARE, pack_blocks
 
-    Blosc takes longer to shuffle bits than to compress them, so int16 is shuffled here, and the header told so.
-    """
-    if sys.byteorder == "little" and values.dtype == np.int16 and values.size >= _BLOCK:
-        from ltm.kernels.packing import bit_planes
-
-        is_in_rows = values.ndim == 2 and values.strides[1] == 2 and values.strides[0] % 2 == 0
-        planes = np.empty(values.size + 2, np.int16)
-        bit_planes(values if is_in_rows else values.ravel()[None], _BLOCK, planes.view(np.uint8))
-        frame = _UNSHUFFLED.encode(planes[:-2])
-        if not frame[_FLAGS] & _COPIED and int.from_bytes(frame[8:12], "little") == 2 * _BLOCK:
-            return [frame[:_FLAGS] + bytes([frame[_FLAGS] | _BITS_SHUFFLED]), memoryview(frame)[_FLAGS + 1 :]]
-    return [CODEC.encode(np.ascontiguousarray(values))]
+    is_in_rows = values.ndim == 2 and values.strides[1] == 2
+    frame = np.empty(_HEADER.size + values.nbytes + 8 * (values.size // BLOCK + 1) + SPARE, np.uint8)
+    end = pack_blocks(values if is_in_rows else values.ravel()[None], frame, _HEADER.size)
+    flags, body = _BITS_SHUFFLED | _UNSPLIT | _LZ4, frame[_HEADER.size : end]
+    if body.nbytes >= values.nbytes:
+        flags, body = flags | _COPIED, values.ravel()
+    sizes = values.nbytes, min(values.nbytes, 2 * BLOCK), _HEADER.size + body.nbytes
+    return [_HEADER.pack(2, 1, flags, values.itemsize, *sizes), body.data]
 
 
 def decompressed(frame: bytes) -> bytes:
-    if int.from_bytes(frame[12:16], "little") != len(frame):  # Blosc would read past a cut chunk
+    if len(frame) < _HEADER.size or _HEADER.unpack_from(frame)[-1] != len(frame):  # Blosc would read past a cut chunk
         raise ValueError("cut short")
     return CODEC.decode(frame)

@@ -128,11 +128,24 @@ def test_quantiles_of_many_windows_are_numpys(seed, length, channels):
 
 
 @given(seeds, st.integers(1, 30), st.integers(1, 40_000), st.sampled_from([0, 30, 9000, 10**6]), st.integers(0, 2))
-def test_a_chunk_is_byte_for_byte_what_blosc_would_write(seed, rows, samples, size, cut):
-    values = np.random.default_rng(seed).integers(-size, size + 1, (rows, samples + 7)).astype(np.int16)
+def test_blosc_reads_back_every_chunk(seed, rows, samples, size, cut):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(-size, size + 1, (rows, samples + 7)).astype(np.int16)
+    for start, length, level in rng.integers(0, [values.size, 3000, 2**15], (seed % 9, 3)):
+        values.flat[start : start + length] = level
     for part in (values[:, cut : cut + samples], values[:, : samples // 8 * 8 or 1], values[:, ::2], values[None]):
-        assert b"".join(compressed(part)) == Blosc("lz4", 1, Blosc.BITSHUFFLE).encode(part.copy())
+        chunk = b"".join(compressed(part))
+        assert Blosc().decode(chunk) == part.tobytes() and len(chunk) <= part.nbytes + 16
         assert fingerprint_of(part) == xxhash.xxh3_64_hexdigest(part.tobytes())
+
+
+@pytest.mark.parametrize(
+    ("size", "offset", "step"), [(0, 1234, 1), (30, 0, 1), (30, 9000, 1), (300, 0, 1), (30, 0, 16)]
+)
+def test_a_chunk_is_about_as_small_as_blosc_would_make_it(size, offset, step):
+    values = (np.rint(size * np.random.default_rng(0).normal(size=(8, 50_000))) * step + offset).astype(np.int16)
+    theirs = len(Blosc("lz4", 1, Blosc.BITSHUFFLE).encode(values))
+    assert len(b"".join(compressed(values))) < theirs + 0.05 * values.nbytes
 
 
 def test_scaling_to_int16_rounds_clips_and_keeps_nan():
