@@ -34,8 +34,8 @@ def describe(events: Sequence[Event], names: Sequence[str], features: Features, 
     described = []
     for event in events:
         onset = math.floor(event.onset_s)
-        body = measures.read(onset, math.ceil(min(event.stop_s, onset + _BODY_S)), [_RMS, _RHYTHM, _PEAK])
-        before = _median(measures.read(onset - _BEFORE_S, onset - 2, [_RMS])[:, 0])
+        body = measures.read(onset, math.ceil(min(event.stop_s, onset + _BODY_S)), [_RMS, _RHYTHM, _PEAK, *_SIDE_BANDS])
+        before = _median(measures.read(onset - _BEFORE_S, onset - 2, slice(_RMS, _RMS + 1))[:, 0])
         first, last = grid_of(by_channel).within(event.onset_s, min(event.stop_s, event.onset_s + _ONSET_S))
         strength = _median(scores.read(first, max(last, first + 1), slice(None)))
         if np.isnan(strength).all():
@@ -43,10 +43,9 @@ def describe(events: Sequence[Event], names: Sequence[str], features: Features, 
         if np.isnan(strength).all():
             described.append(event)
             continue
-        bands = measures.read(onset, math.ceil(min(event.stop_s, onset + _SIDE_S)), _SIDE_BANDS)
-        where = _side(_median(_SIDE_WEIGHTS @ np.exp(2 * bands)), strength, sides, temporal)
+        where = _side(_median(_SIDE_WEIGHTS @ np.exp(2 * body[:_SIDE_S, 3:])), strength, sides, temporal)
         shown = _leading(strength, sides, where)
-        level, rhythm, log_hz = _median(body[:, :, shown].swapaxes(1, 2).reshape(-1, 3)).tolist()
+        level, rhythm, log_hz = _median(body[:, :3, shown].swapaxes(1, 2).reshape(-1, 3)).tolist()
         described.append(
             replace(
                 event,

@@ -39,8 +39,10 @@ def detect(
 
 def described(events: Sequence[Event], folder: Path, names: Sequence[str], features: Features) -> list[Event]:
     """With their classes, if the scores in the folder have any."""
+    if not events:
+        return []
     events = describe(events, names, features, Array.open(folder / BY_CHANNEL))
-    if not events or not (folder / BY_CLASS).exists():
+    if not (folder / BY_CLASS).exists():
         return events
     by_class = open_windows(folder)[BY_CLASS]
     sums = (np.nansum(by_class.read(*grid_of(by_class).within(*event.span)), axis=0) for event in events)

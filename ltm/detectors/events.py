@@ -43,7 +43,9 @@ def scored_spans(score: np.ndarray, grid: Grid) -> list[Span]:
 
 def find_events(score: np.ndarray, grid: Grid, rule: EventRule, analysed: Sequence[Span]) -> list[Event]:
     """Events in order of onset. None reaches into time that was not analysed, but a dropout does not split one."""
-    level, threshold = smoothed(score, grid, rule.smoothing_s), threshold_of(rule)
+    if not (score > (threshold := threshold_of(rule))).any():
+        return []
+    level = smoothed(score, grid, rule.smoothing_s)
     runs = spans.runs(level > threshold)
     if not len(runs):
         return []

@@ -94,9 +94,8 @@ def look(eeg: Eeg, features: Features, first: int) -> Sightings:
     last = min(features.spectral("quality").layout.length, first + _PIECE_S + _MARGIN_S)
     piece = _Piece(features, eeg.montage.names, max(0, first - _MARGIN_S), last)
     steady, periodic, rhythmic = (list(each(piece)) for each in (_interference, _periodic_discharges, _rhythmic_delta))
-    return Sightings(
-        steady, periodic, rhythmic, [] if eeg.scale_warning else _burst_suppression(piece)
-    )  # that is in µV
+    suppressed = [] if eeg.scale_warning else _burst_suppression(piece)  # its rule is in µV
+    return Sightings(steady, periodic, rhythmic, suppressed)
 
 
 def patterns_from(seen: Sequence[Sightings], eeg: Eeg, analysed: Sequence[Span]) -> list[Event]:

@@ -40,6 +40,8 @@ class _SlidingIndex(Extractor):
     def extract(self, reader: EegReader, first: int, last: int) -> Mapping[str, np.ndarray]:
         eeg = reader.eeg
         starts_s = self.grid(eeg).starts(first, last)
+        # The margin holds the last two seconds of window; so asked, the stretch is one that is already filtered.
+        end_s = starts_s[-1] + self.step_s + self.window_s - 2 * (last < self.grid(eeg).count)
         values = np.full((last - first, *map(len, self._dims().values()), len(eeg.lanes)), np.nan, np.float32)
         for segment in eeg.info.segments_within(starts_s[0], starts_s[-1] + self.window_s):
             low, high = np.searchsorted(starts_s, [segment.start_s - 1e-6, segment.stop_s - self.window_s + 1e-6])
@@ -49,9 +51,8 @@ class _SlidingIndex(Extractor):
                 for channels, part in self._native(reader, segment, starts_s[low:high]):
                     values[low:high, ..., channels] = part
             else:
-                # The margin holds the last two seconds of window; so asked, this stretch is already filtered.
-                stop_s = min(starts_s[-1] + self.step_s + self.window_s - 2, segment.stop_s)
-                packed, origin_s = reader.conditioned(segment, max(starts_s[0], segment.start_s), stop_s)
+                stretch = max(starts_s[0], segment.start_s), min(end_s, segment.stop_s)
+                packed, origin_s = reader.conditioned(segment, *stretch)
                 starts = np.rint((starts_s[low:high] - origin_s) * RATE_HZ).astype(int)
                 values[low:high] = eeg.by_channel(self._index(packed, starts, round(self.window_s * RATE_HZ), RATE_HZ))
         return {"values": values}

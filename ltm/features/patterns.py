@@ -95,9 +95,9 @@ def _discharges(
     starts = np.clip((steps_s - begin) * rate - (WINDOW_S - STEP_S) * rate // 2, 0, slow.shape[1] - length)
     found = np.zeros((len(starts), len(GROUPS), len(DISCHARGES)), np.float32)
     field = np.zeros((len(starts), len(GROUPS), len(channels)), np.float32)
+    behind_eyes = np.array([not is_frontopolar(each.name) for each in channels])
     for place, side in enumerate(GROUPS):
-        members = np.zeros(slow[:, 0].shape, np.float32)
-        members.flat[lanes] = [each.side == side and not is_frontopolar(each.name) for each in channels]
+        members = reader.eeg.by_lane((reader.eeg.sides[None] == side) & behind_eyes).reshape(len(slow), -1)
         if members.sum() < 2:
             continue
         found[:, place, :-1], by_lane, times = patterns.periodic_discharges(slow, members, starts, length)

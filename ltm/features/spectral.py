@@ -10,7 +10,7 @@ import numpy as np
 from ltm.events import Grid
 from ltm.features.extractor import Extractor
 from ltm.kernels import measures, sliding, spectra
-from ltm.kernels.lanes import LANES, bundles
+from ltm.kernels.lanes import bundles
 from ltm.recording import Segment
 from ltm.signals.eeg import RATE_HZ, Eeg, EegReader
 from ltm.signals.quality import CONTEXT_S, UNUSABLE, Quality, electrode_flags, pair_ranges, signal_flags
@@ -129,23 +129,13 @@ def _seconds(
     for bundle in range(len(packed)):
         sliding.piece_shapes(packed[bundle], edges, halves)
         measures.second_measures(spectral[bundle], halves, stored[bundle], others[bundle])
-    others = eeg.by_channel(others)
     flags, raw_range = electrode_flags(reader, segment, start_s, stop_s)
-    flags = signal_flags(flags, raw_range, partial(pair_ranges, reader, segment, start_s, stop_s), others)
-    trends = others[measures.AMPLITUDE :].transpose(1, 2, 0)
-    return {"measures": eeg.by_channel(stored), "quality": flags, **_by_side(eeg, flags, power, trends)}
-
-
-def _by_side(eeg: Eeg, flags: np.ndarray, power: np.ndarray, trends: np.ndarray) -> dict[str, np.ndarray]:
-    """Means over the usable channels of each side."""
-    members = np.array([[side in (channel.side, "all") for channel in eeg.montage.channels] for side in SIDES])
-    weights = (members & (flags & UNUSABLE == 0)[:, None]).astype(np.float32)
-    counts = weights @ np.ones((len(eeg.lanes), 1), np.float32)
-    weights /= np.where(counts > 0, counts, np.float32("nan"))
-    by_lane = np.zeros((len(flags), len(SIDES), len(power) * LANES), np.float32)
-    by_lane[:, :, eeg.lanes if len(eeg.parts) > 1 else slice(len(eeg.lanes))] = weights
-    spectrum_db = spectra.weighted_spectra_db(power, by_lane)[..., : len(SPECTRUM_HZ)]
-    return {"spectrum_db": spectrum_db, "trends": weights @ trends}
+    paired_range = partial(pair_ranges, reader, segment, start_s, stop_s)
+    flags = signal_flags(flags, raw_range, paired_range, eeg.by_channel(others))
+    members = np.array([eeg.sides == "left", eeg.sides == "right", np.ones(len(eeg.sides), bool)])
+    level_db, trends = measures.group_means(power, others, eeg.by_lane(flags & UNUSABLE == 0), eeg.by_lane(members))
+    spectrum_db = level_db[..., : len(SPECTRUM_HZ)]
+    return {"measures": eeg.by_channel(stored), "quality": flags, "spectrum_db": spectrum_db, "trends": trends}
 
 
 def summarise(values: np.ndarray, quality: np.ndarray) -> np.ndarray:

@@ -56,6 +56,11 @@ def scalp_pairs(labels: Sequence[str]) -> list[tuple[str, str] | None]:
 
     Caps and depth electrodes count A1…A32, C1…C32 and so on: there, C3 is no place on the scalp.
     """
+    return list(_scalp_pairs(tuple(labels)))
+
+
+@lru_cache(64)  # an archive has few sets of labels
+def _scalp_pairs(labels: tuple[str, ...]) -> list[tuple[str, str] | None]:
     numbered = [re.match(r"([A-Z]+)(\d+|Z)", _PREFIX.sub("", label.strip().upper())) for label in labels]
     places: dict[str, set[str]] = {}
     for match in filter(None, numbered):

@@ -26,7 +26,8 @@ _PIECE_BYTES = 2**22
 
 def zip_of(path: Path) -> Path | None:
     """The zip that holds this file, if one does."""
-    return next((parent for parent in path.parents if parent.suffix.lower() == ".zip" and parent.is_file()), None)
+    parents = path.parents if ".zip" in str(path).lower() else ()
+    return next((parent for parent in parents if parent.suffix.lower() == ".zip" and parent.is_file()), None)
 
 
 def is_packed(path: Path) -> bool:

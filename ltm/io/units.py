@@ -1,5 +1,7 @@
 """Units of voltage, however they are spelled."""
 
+from functools import lru_cache
+
 MICROVOLTS = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 
 # In UTF-8 as micro, mu and capital mu; then in Shift-JIS, Latin-1 and DOS.
@@ -11,6 +13,7 @@ _SPELLINGS = {unit.lower(): unit for unit in MICROVOLTS} | {
 }
 
 
+@lru_cache(256)
 def standard_unit(unit: str | bytes) -> str:
     """`uV`, `mV`, `V` or `nV` for any spelling of those; any other unit as it is."""
     raw = (unit.encode() if isinstance(unit, str) else unit).strip(b" \0")

@@ -108,7 +108,9 @@ def _picked(builder: Any, vector: Any, order: Iterable[int]) -> Any:
 @intrinsic
 def _word(typing: Any, data: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.load(_at(context, builder, data, *given, ir.IntType(64)), align=1, typ=ir.IntType(64))
+        return builder.load(
+            _at(context, builder, data, given[0], given[1], ir.IntType(64)), align=1, typ=ir.IntType(64)
+        )
 
     return types.int64(data, types.intp), generate
 
@@ -130,7 +132,7 @@ def _spread_bits(typing: Any, values: Any, offset: Any, out: Any, to: Any, plane
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         both, half = ir.VectorType(_BYTE, 2 * _RUN), ir.VectorType(_BYTE, _RUN)
-        run = builder.load(_at(context, builder, values, *given[:2], both), align=1, typ=both)
+        run = builder.load(_at(context, builder, values, given[0], given[1], both), align=1, typ=both)
         for bit in range(16):
             shifted = builder.shl(_picked(builder, run, range(bit // 8, 2 * _RUN, 2)), half([7 - bit % 8] * _RUN))
             signs = builder.bitcast(builder.icmp_signed("<", shifted, half(None)), _INT)

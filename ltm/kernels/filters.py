@@ -67,10 +67,8 @@ def low_pass_and_resample(
     out: np.ndarray,
 ) -> None:
     """Fill `out` with the low-passed channels at samples first, first + step, …, one `work` full at a time."""
-    count, gain = (
-        int((len(work) - 2 * margin - 2) / step),
-        (sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0]) ** 2,
-    )
+    count = int((len(work) - 2 * margin - 2) / step)
+    gain = (sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0]) ** 2
     for row in range(0, len(out), count):
         part, position = out[row : row + count], first + row * step
         begin = max(0, int(position) - margin)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ltm.kernels.compile import kernel
+from ltm.kernels.compile import inlined, kernel
 from ltm.kernels.lanes import (
     LANES,
     absolute,
     if_greater,
+    lane_max,
     lane_sum,
     load,
     load_one,
@@ -63,15 +64,10 @@ def field_terms(
                 a, b = a + link * load_one(values, other), b + link * load_one(values, other + step)
                 c, d = c + link * load_one(values, other + 2 * step), d + link * load_one(values, other + 3 * step)
                 e, f = e + link * load_one(values, other + 4 * step), f + link * load_one(values, other + 5 * step)
-                g, weight = (
-                    g + link * load_one(values, other + 6 * step),
-                    weight + link * load_one(values, other + 8 * step),
-                )
-            first, near, whole = (
-                second * FIELD_TERMS * count + bundle,
-                1.0 / maximum(weight, 1e-6),
-                1 / max(head[8], 1e-6),
-            )
+                g += link * load_one(values, other + 6 * step)
+                weight += link * load_one(values, other + 8 * step)
+            first = second * FIELD_TERMS * count + bundle
+            near, whole = 1.0 / maximum(weight, 1e-6), 1 / max(head[8], 1e-6)
             for place, total in enumerate((a, b, c, d, e)):
                 store(out, first + place * count, total * near)
                 store(out, first + (5 + place) * count, head[place] * whole)
@@ -97,9 +93,8 @@ def running_terms(
 
     A term (kind, a, b) is measure a AS_IT_IS, LESS measure b, or OVER references[rows[second], b]; that REFERENCE
     itself; term b of the FIELD; or the size of the measure's CHANGE since the second before, times b and at most 1.
-    out[second + 1]
-    holds the sums up to that second and, last, their count. The arrays are (second, measure, channel) and (second,
-    channel), with LANES values to spare after their end.
+    out[second + 1] holds the sums up to that second and, last, their count. The arrays are (second, measure, channel)
+    and (second, channel), with LANES values to spare after their end.
     """
     kinds, channels, width = measures.shape[1], measures.shape[2], len(terms) + 1
     for term in range(width):
@@ -177,12 +172,8 @@ def two_layers(inputs: np.ndarray, hidden: np.ndarray, bias: np.ndarray, output:
             d = h = load(bias, unit + 3)
             for index in range(width):
                 x, y = load(inputs, even * width + index), load(inputs, odd * width + index)
-                p, q, r, s = (
-                    hidden[index, unit],
-                    hidden[index, unit + 1],
-                    hidden[index, unit + 2],
-                    hidden[index, unit + 3],
-                )
+                p, q = hidden[index, unit], hidden[index, unit + 1]
+                r, s = hidden[index, unit + 2], hidden[index, unit + 3]
                 a, b, c, d = a + x * p, b + x * q, c + x * r, d + x * s
                 e, f, g, h = e + y * p, f + y * q, g + y * r, h + y * s
             for step, (x, y) in enumerate(((a, e), (b, f), (c, g), (d, h))):
@@ -216,23 +207,27 @@ def segmented(evidence: np.ndarray, levels: np.ndarray, cost: float, edge_cost: 
     stretch needs less of each second, and is ended only by lasting evidence. NaN is no evidence either way, and
     stays NaN.
     """
-    out, ahead = np.empty(len(evidence), np.float32), np.empty(len(evidence), np.float32)
+    out, ahead = np.empty(len(evidence), np.float32), np.empty((len(evidence) + 1, LANES), np.float32)
     for at in range(len(evidence)):
-        out[at] = levels[0]
-    for level in levels[1:]:
-        lead = -edge_cost  # how much better it is to be within a stretch
+        out[at] = np.nan if np.isnan(evidence[at]) else levels[0]
+    for first in range(1, len(levels), LANES):  # a level in each lane
+        for lane in range(LANES):
+            ahead[0, lane] = levels[min(first + lane, len(levels) - 1)]
+        level, lead = load(ahead, 0), splat(-edge_cost)  # how much better it is to be within a stretch
         for at in range(len(evidence)):
-            gain = evidence[at] - level
-            ahead[at] = lead + (0.0 if np.isnan(gain) else gain)
-            lead = min(max(ahead[at], -cost), cost)
-        lead, found = -edge_cost, False
+            lead += _gain(evidence, at, level)
+            store(ahead, at, lead)
+            lead = minimum(maximum(lead, -cost), cost)
+        lead, found = splat(-edge_cost), False
         for at in range(len(evidence) - 1, -1, -1):
-            if ahead[at] + lead > 0:
-                out[at], found = level, True
-            gain = evidence[at] - level
-            lead = min(max(lead + (0.0 if np.isnan(gain) else gain), -cost), cost)
+            highest = lane_max(if_greater(load(ahead, at) + lead, 0.0, level, -np.inf))
+            out[at], found = highest if highest > out[at] else out[at], found | (highest > -np.inf)
+            lead = minimum(maximum(lead + _gain(evidence, at, level), -cost), cost)
         if not found:
             break
-    for at in range(len(evidence)):
-        out[at] = np.nan if np.isnan(evidence[at]) else out[at]
     return out
+
+
+@inlined
+def _gain(evidence: np.ndarray, at: int, level: float) -> float:
+    return splat(0.0) if np.isnan(evidence[at]) else load_one(evidence, at) - level

@@ -16,25 +16,21 @@ def quantiles(values: np.ndarray, *levels: float, least: int = 1) -> list[np.nda
     """Along the first axis; NaN where fewer than `least` values are left. `np.nanquantile` is far slower."""
     if not len(values):
         return [np.full(values.shape[1:], np.nan, values.dtype) for _ in levels]
-    ordered = np.array(np.moveaxis(values, 0, -1), order="C")
+    ordered = np.array(values.reshape(len(values), -1).T, order="C")
     ordered.sort()
-    counts = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
-    results = []
-    for level in levels:
-        place = level * np.maximum(counts - 1, 0)
-        below, above = (np.take_along_axis(ordered, end(place).astype(int), -1) for end in (np.floor, np.ceil))
-        results.append(np.where(counts >= least, below + (above - below) * (place % 1), np.nan)[..., 0])
-    return [result.astype(values.dtype) for result in results]
+    counts, columns = (ordered == ordered).sum(axis=1), np.arange(len(ordered))
+    place = np.multiply.outer(levels, np.maximum(counts - 1, 0))
+    below, above = ordered[columns, place.astype(int)], ordered[columns, np.ceil(place).astype(int)]
+    found = np.where(counts >= least, below + (above - below) * (place % 1), np.nan)
+    return list(found.astype(values.dtype).reshape(len(levels), *values.shape[1:]))
 
 
 def window_quantiles(values: np.ndarray, rows: np.ndarray, *levels: float) -> np.ndarray:
     """Level × window × …: `quantiles` of float32 values[rows[window]], for many short windows."""
     columns = math.prod(values.shape[1:])
     flat = np.zeros((len(values), -(-columns // _COLUMNS) * _COLUMNS), np.float32)
-    flat[:, :columns], out = (
-        values.reshape(len(values), columns),
-        np.empty((len(levels), len(rows), flat.shape[1]), np.float32),
-    )
+    flat[:, :columns] = values.reshape(len(values), columns)
+    out = np.empty((len(levels), len(rows), flat.shape[1]), np.float32)
     work, pairs = bundles(rows.shape[1] + 1, _COLUMNS // LANES), _sorting_network(rows.shape[1])
     _window_quantiles(flat, np.ascontiguousarray(rows), np.array(levels), pairs, work.reshape(-1, _COLUMNS), out)
     return out[..., :columns].reshape(len(levels), len(rows), *values.shape[1:])

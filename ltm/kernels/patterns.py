@@ -23,11 +23,9 @@ def slowed(bundle: np.ndarray, out: np.ndarray) -> None:
     """From 128 Hz to 32 Hz, through a triangular low-pass."""
     last = len(bundle) - 1
     for at in range(len(out)):
-        total, is_inside = splat(0.0), 0 < at < len(out) - 1
-        for tap in range(-3, 4):
-            total += load(bundle, 4 * at + tap if is_inside else min(max(4 * at + tap, 0), last)) * (
-                (4 - abs(tap)) / 16
-            )
+        total = load(bundle, 4 * at) * (4 / 16)
+        for away in range(1, 4):
+            total += (load(bundle, max(4 * at - away, 0)) + load(bundle, min(4 * at + away, last))) * ((4 - away) / 16)
         store(out, at, total)
 
 

@@ -9,14 +9,11 @@ from ltm.kernels.lanes import (
     if_greater,
     load,
     load_one,
-    log,
     maximum,
     minimum,
     root,
     splat,
     store,
-    store_run,
-    transpose,
 )
 
 WINDOW = 256  # two seconds at 128 Hz
@@ -166,10 +163,8 @@ def _measure_spectrum(power: np.ndarray, window: int, measures: np.ndarray) -> N
         purest = maximum(purest, a + b + c + d + e)
         a, b, c, d = b, c, d, e
     peak = moment = splat(1e-30)
-    below, at = (
-        load(power, here + PEAK_BINS[0] - 1) * TILT[PEAK_BINS[0] - 1],
-        load(power, here + PEAK_BINS[0]) * TILT[PEAK_BINS[0]],
-    )
+    below = load(power, here + PEAK_BINS[0] - 1) * TILT[PEAK_BINS[0] - 1]
+    at = load(power, here + PEAK_BINS[0]) * TILT[PEAK_BINS[0]]
     for k in range(PEAK_BINS[0], PEAK_BINS[1]):
         above = load(power, here + k + 1) * load_one(TILT, k + 1)
         around = below + at + above
@@ -210,24 +205,3 @@ def _measure_rhythm(work: np.ndarray, part: int, window: int, measures: np.ndarr
             best = maximum(candidate, best)
     store(measures, RHYTHM * count + window, best)
     store(measures, PERIOD * count + window, period)
-
-
-@kernel
-def weighted_spectra_db(power: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(window, group, bin) in dB of µV²/Hz: bins 1 to 64, summed with `weights` (window, group, bundle × lane)."""
-    count, groups = weights.shape[:2]
-    out, square = np.empty((count, groups, 64), np.float32), np.empty((LANES, LANES), np.float32)
-    for window in range(count):
-        for row in range(window * groups, (window + 1) * groups):
-            for first in range(0, 64, LANES):
-                for bundle in range(len(power)):
-                    weight, at = load(weights, row * len(power) + bundle), (bundle * count + window) * BINS + first + 1
-                    for k in range(LANES):
-                        store(square, k, weight * load(power, at + k) + (load(square, k) if bundle else splat(0.0)))
-                transpose(square, 0)
-                total = splat(5e-13)
-                for lane in range(LANES):
-                    total += load(square, lane)
-                level_db = log(total * 2.0) * (10 / np.log(10))
-                store_run(out, row * 64 + first, if_greater(total, 0.0, level_db, np.nan))
-    return out

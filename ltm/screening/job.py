@@ -40,7 +40,7 @@ class Job:
     def size(self) -> int:
         return sum(size for size, _ in self.stamp)
 
-    @property
+    @cached_property
     def samples_key(self) -> str:
         return layout.samples_key(self.stamp, self.settings.read_options, format_of(Path(self.entry.source)).revision)
 

@@ -4,6 +4,7 @@ import contextlib
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from ltm.signals.eeg import Eeg
 from ltm.signals.idle import montage_for
 from ltm.spans import Span
 from ltm.store import layout
-from ltm.store.arrays import Array
+from ltm.store.arrays import Array, CachedArray
 from ltm.store.files import clear, read_completion, read_json
 from ltm.store.results import Record
 from ltm.store.signals import SignalStore
@@ -46,9 +47,14 @@ class Plan:
     keys: dict[str, str] = field(default_factory=dict)  # of every folder that the record will rest on
     extractors: list[tuple[Extractor, dict[str, Array]]] = field(default_factory=list)  # those still to run
 
-    @property
+    @cached_property
     def features(self) -> Features:
-        known = {f"{each.name}/{name}": array for each, arrays in self.extractors for name, array in arrays.items()}
+        """Once they are extracted. Detectors read the same hours again and again."""
+        known: dict[str, Array] = {
+            f"{each.name}/{name}": CachedArray(array.path, array.layout)
+            for each, arrays in self.extractors
+            for name, array in arrays.items()
+        }
         return Features(self.job.folder / layout.FEATURES, known)
 
     @property

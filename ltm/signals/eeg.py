@@ -76,6 +76,16 @@ class Eeg:
             lanes[part.channels] = part.bundles.start * LANES + np.arange(len(part.channels))
         return lanes
 
+    @cached_property
+    def sides(self) -> np.ndarray:
+        return np.array([channel.side for channel in self.montage.channels])
+
+    def by_lane(self, values: np.ndarray) -> np.ndarray:
+        """(row, channel) as (row, bundle × lane), with zeros in the spare lanes."""
+        spread = np.zeros((len(values), self.parts[-1].bundles.stop * LANES), np.float32)
+        spread[:, self.lanes if len(self.parts) > 1 else slice(len(self.lanes))] = values
+        return spread
+
     def by_channel(self, packed: np.ndarray) -> np.ndarray:
         """(bundle, ..., lane) as (..., channel)."""
         return side_by_side(packed, len(self.lanes)) if len(self.parts) == 1 else side_by_side(packed)[..., self.lanes]
@@ -90,6 +100,10 @@ class Part:
     rows: np.ndarray  # channel × 2: rows of what the source reads at this rate
     gains: np.ndarray  # channel × 2
     bundles: slice
+    # Each signal that they draw on, once: its row, and its place in the recording. `terms` is `rows` in that order.
+    used_rows: np.ndarray
+    used_signals: np.ndarray
+    terms: np.ndarray
 
     @classmethod
     def of(cls, eeg: Eeg, rate_hz: Fraction, first_bundle: int) -> "Part":
@@ -98,7 +112,8 @@ class Part:
         terms = [(*t, (t[0][0], 0))[:2] for t in (eeg.montage.channels[place].terms for place in places)]
         rows = np.array([[members.index(index) for index, _ in pair] for pair in terms])
         gains = np.array([[sign * eeg.microvolts[index] for index, sign in pair] for pair in terms], np.float32)
-        return cls(rate_hz, np.array(places), rows, gains, slice(first_bundle, first_bundle - (-len(places) // LANES)))
+        own, used = slice(first_bundle, first_bundle - (-len(places) // LANES)), np.array(sorted(set(rows.flat)))
+        return cls(rate_hz, np.array(places), rows, gains, own, used, np.array(members)[used], used.searchsorted(rows))
 
 
 class EegReader:
@@ -153,7 +168,7 @@ class EegReader:
         low, high = max(first, 0), min(last, count)
         if high - low > max(low - first, last - high):  # one reflection is enough, and far cheaper
             inside = for_kernels(self.source.read(rate_hz, begin + low, begin + high))
-            return np.pad(inside, ((0, 0), (low - first, last - high)), "reflect")
+            return np.hstack([inside[:, low - first : 0 : -1], inside, inside[:, -2 : -2 - (last - high) : -1]])
         period = max(1, 2 * count - 2)
         places = np.arange(first, last) % period
         places = np.minimum(places, period - places)
@@ -212,7 +227,8 @@ def _typical_amplitude(source: Source, used: list[int], steps: np.ndarray) -> fl
         length = min(math.ceil(rate), info.sample_count(rate))
         starts = np.linspace(0, info.sample_count(rate) - length, 9).astype(int).tolist()
         if rows:
-            values = for_kernels(np.concatenate([source.read(rate, start, start + length)[rows] for start in starts]))
+            probes = np.concatenate([source.read(rate, start, start + length)[rows] for start in starts])
+            values = for_kernels(probes).astype(np.float32)  # which sorts far faster than int16
             varied = (np.diff(np.sort(values, axis=1), axis=1) > 0).sum(axis=1) >= 12
             sizes = values.std(axis=1, dtype=float) * np.tile(np.abs(steps[members][rows]), len(starts))
             deviations += sizes[varied].tolist()

@@ -60,8 +60,7 @@ def _part_flags(
     info, (begin, end) = reader.eeg.info, segment.samples(part.rate_hz)
     edges = np.rint((np.arange(start_s, stop_s + 1) - segment.start_s) * float(part.rate_hz)).astype(int)
     edges = np.clip(edges, 0, end - begin)
-    rows, terms = np.unique(part.rows, return_inverse=True)
-    members = np.array(info.groups[part.rate_hz])[rows]
+    rows, members = part.used_rows, part.used_signals
     raw = reader.source.read(part.rate_hz, begin + int(edges[0]), begin + int(edges[-1]))
     edges -= edges[0]
     digital = for_kernels(raw)
@@ -80,7 +79,7 @@ def _part_flags(
     if raw.dtype.kind == "f":
         missing = np.cumsum(~np.isfinite(raw[rows]), axis=1, dtype=np.int32)
         flags |= _flag(Quality.FLAT, np.diff(np.pad(missing, ((0, 0), (1, 0)))[:, edges]).T > 0)
-    first, second = terms.reshape(-1, 2).T
+    first, second = part.terms.T
     return flags[:, first] | flags[:, second], np.maximum(ranges[:, first], ranges[:, second])
 
 

@@ -4,11 +4,11 @@ The zarr library reads all of these. ltm moves the chunks itself because zarr re
 which looks like flat EEG, and because zarr's cost per array would outweigh the analysis of a short file.
 """
 
-import json
-import os
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from os import sep
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,11 @@ import numpy as np
 
 from ltm import spans
 from ltm.errors import InputError
-from ltm.store.codec import CODEC, compressed, decompressed
-from ltm.store.files import note_damage, read_bytes, read_json, write_atomically, write_bytes
+from ltm.store.codec import compressed, decompressed
+from ltm.store.files import note_damage, read_bytes, read_json, write_atomically
 
-_MISSING = -32768
-_COLUMN_CHUNK = 2**20
+_MISSING = -32768  # of scaled int16; the kernels are told, since importing them would load numba
+_CACHED_BYTES, _CACHED_CHUNKS = 8 * 2**20, 64
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,17 @@ class Layout:
     # Runs of chunks that lie wholly in a gap. They have no file, and read as NaN or, for flags, as "not recorded".
     absent: Sequence[Sequence[int]] = ()
 
+    shape: tuple[int, ...] = field(init=False)
+    length: int = field(init=False)  # along `axis`
+    chunk_shape: tuple[int, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        vars(self).update(shape=(shape := tuple(self.dims.values())), length=shape[self.axis])
+        vars(self).update(chunk_shape=self.resized(self.chunk))
+
     @property
     def fill(self) -> float:
         return _MISSING if self.resolution else np.nan if np.dtype(self.dtype).kind == "f" else 1
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.dims.values())
-
-    @property
-    def length(self) -> int:
-        return self.shape[self.axis]
 
     def resized(self, length: int) -> tuple[int, ...]:
         return (*self.shape[: self.axis], length, *self.shape[self.axis + 1 :])
@@ -59,7 +59,7 @@ class Array:
 
     @classmethod
     def open(cls, path: Path) -> "Array":
-        stored, attrs = read_json(f"{path}{os.sep}.zarray"), read_json(f"{path}{os.sep}.zattrs")
+        stored, attrs = read_json(f"{path}{sep}.zarray"), read_json(f"{path}{sep}.zattrs")
         dims = dict(zip(attrs["_ARRAY_DIMENSIONS"], stored["shape"], strict=True))
         axis = list(dims).index("sample") if "sample" in dims else 0
         chunk, is_compressed = stored["chunks"][axis], stored["compressor"] is not None
@@ -98,16 +98,15 @@ class Array:
             return values
         from ltm.kernels.packing import to_steps
 
-        steps = np.empty(values.shape, np.int16)
-        to_steps(
-            np.require(values, np.float32, ["C", "W"]).ravel(), np.float32(1 / self.layout.resolution), steps.ravel()
-        )
+        steps, flat = np.empty(values.shape, np.int16), np.ascontiguousarray(values, np.float32).ravel()
+        flat.flags.writeable = False  # numba would compile it once more for arrays that are
+        to_steps(flat, 1 / self.layout.resolution, _MISSING, steps.ravel())
         return steps
 
     def write(self, index: int, values: np.ndarray, raw: bool = False) -> None:
         layout, values = self.layout, values if raw else self.encode(values)
-        if values.shape != layout.resized(layout.chunk):
-            whole = np.zeros(layout.resized(layout.chunk), layout.dtype)
+        if values.shape != layout.chunk_shape:
+            whole = np.zeros(layout.chunk_shape, layout.dtype)
             whole[self._along(0, values.shape[layout.axis])] = values
             values = whole
         values = np.asarray(values, layout.dtype)
@@ -115,17 +114,13 @@ class Array:
 
     def read(self, start: int = 0, stop: int | None = None, raw: bool = False) -> np.ndarray:
         """Values start…stop along the cut axis. A lost or damaged chunk is an error."""
-        layout = self.layout
+        layout, size = self.layout, self.layout.chunk
         stop = layout.length if stop is None else min(stop, layout.length)
         is_scaled = bool(layout.resolution) and not raw
         out = np.empty(layout.resized(max(0, stop - start)), np.float32 if is_scaled else layout.dtype)
-        for index in range(start // layout.chunk, -(-stop // layout.chunk)) if stop > start else ():
-            first = index * layout.chunk
-            low, high = max(start, first), min(stop, first + layout.chunk)
-            part, place = (
-                self._read_chunk(index)[self._along(low - first, high - first)],
-                self._along(low - start, high - start),
-            )
+        for first in range(start // size * size, stop, size) if stop > start else ():
+            part = self._read_chunk(first // size)[self._along(max(start - first, 0), stop - first)]
+            place = self._along(max(first - start, 0), first + size - start)
             if is_scaled:
                 self.decode(part, out[place])
             else:
@@ -138,89 +133,42 @@ class Array:
             return raw
         from ltm.kernels.packing import from_steps
 
-        values, steps = np.empty(raw.shape, np.float32) if out is None else out, raw.ravel().view()
-        steps.flags.writeable = False  # numba would compile it once more for arrays that are
-        from_steps(steps, np.float32(self.layout.resolution), values.reshape(-1, copy=False))
+        values, steps = np.empty(raw.shape, np.float32) if out is None else out, raw.ravel()
+        steps.flags.writeable = False
+        from_steps(steps, float(self.layout.resolution), _MISSING, values.reshape(-1, copy=False))
         return values
 
     def _read_chunk(self, index: int) -> np.ndarray:
-        if any(first <= index < last for first, last in self.layout.absent):
-            return np.broadcast_to(
-                np.array(self.layout.fill, self.layout.dtype), self.layout.resized(self.layout.chunk)
-            )
+        layout, file = self.layout, self._file(index)
+        if layout.absent and any(first <= index < last for first, last in layout.absent):
+            return np.broadcast_to(np.array(layout.fill, layout.dtype), layout.chunk_shape)
         try:
-            data = read_bytes(self._file(index))
-            data = decompressed(data) if self.layout.compressed else data
-            return np.frombuffer(data, self.layout.dtype).reshape(self.layout.resized(self.layout.chunk))
+            data = decompressed(read_bytes(file)) if layout.compressed else read_bytes(file)
+            return np.frombuffer(data, layout.dtype).reshape(layout.chunk_shape)
         except (OSError, RuntimeError, ValueError) as error:
             if not isinstance(error, OSError):
-                note_damage(Path(self._file(index)))
-            raise InputError(self._file(index), "this chunk is missing or damaged; screen the file again") from error
+                note_damage(Path(file))
+            raise InputError(file, "this chunk is missing or damaged; screen the file again") from error
 
     def _along(self, start: int, stop: int) -> tuple[slice, ...]:
-        return (*[slice(None)] * self.layout.axis, slice(start, stop))
+        return (slice(None),) * self.layout.axis + (slice(start, stop),)
 
     def _file(self, index: int) -> str:
-        places = ["0"] * len(self.layout.dims)
-        places[self.layout.axis] = str(index)
-        return f"{self.path}{os.sep}{'.'.join(places)}"  # a Path would cost as much as reading it
+        """A Path would cost as much as reading it."""
+        before, after = self.layout.axis, len(self.layout.dims) - self.layout.axis - 1
+        return f"{self.path}{sep}{'0.' * before}{index}{'.0' * after}"
 
 
-def create_group(
-    path: Path,
-    attrs: Mapping[str, Any],
-    arrays: Mapping[str, Layout],
-    columns: Mapping[str, tuple[str, Sequence[Any]]] | None = None,
-) -> dict[str, str]:
-    """Write a group's metadata, and return its JSON by file name. `columns` are whole arrays: (dimension, values)."""
-    small = {name: (dim, np.asarray(values)) for name, (dim, values) in (columns or {}).items()}
-    layouts = dict(arrays) | {
-        name: Layout(
-            {dim: len(values)}, values.dtype.str, min(len(values), _COLUMN_CHUNK), compressed=len(values) > 256
-        )
-        for name, (dim, values) in small.items()
-    }
-    metadata: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs}
-    os.makedirs(path, exist_ok=True)
-    for name, layout in layouts.items():
-        os.mkdir(f"{path}/{name}")
-        metadata |= array_metadata(name, layout)
-    texts = {name: json.dumps(content) for name, content in metadata.items()}
-    for name, text in texts.items():
-        write_bytes(f"{path}/{name}", text.encode())
-    consolidate(path, texts)
-    for name, (_, values) in small.items():
-        if layouts[name].compressed:
-            array = Array(path / name, layouts[name])
-            for index in range(array.chunk_count):
-                array.write(index, values[slice(*array.chunk_range(index))])
-        else:
-            write_bytes(f"{path}/{name}/0", values.tobytes())
-    return texts
+class CachedArray(Array):
+    """Keeps its last chunks unpacked, so it is for an array that no longer changes."""
 
+    @cached_property
+    def _read_chunk(self) -> Callable[[int], np.ndarray]:  # type: ignore[override]
+        fitting = _CACHED_BYTES // max(1, math.prod(self.layout.chunk_shape) * np.dtype(self.layout.dtype).itemsize)
+        return lru_cache(min(max(2, fitting), _CACHED_CHUNKS))(Array(self.path, self.layout)._read_chunk)
 
-def consolidate(path: Path, texts: Mapping[str, str]) -> None:
-    members = ", ".join(f"{json.dumps(name)}: {text}" for name, text in texts.items())
-    write_bytes(f"{path}/.zmetadata", f'{{"zarr_consolidated_format": 1, "metadata": {{{members}}}}}'.encode())
-
-
-def array_metadata(name: str, layout: Layout) -> dict[str, Any]:
-    scaling: dict[str, Any] = {"scale_factor": layout.resolution} if layout.resolution else {}
-    scaling |= {"absent_chunks": layout.absent} if layout.absent else {}
-    fill = layout.fill if layout.resolution or layout.absent else None
-    return {
-        f"{name}/.zarray": {
-            "zarr_format": 2,
-            "shape": layout.shape,
-            "chunks": layout.resized(layout.chunk),
-            "dtype": np.dtype(layout.dtype).str,
-            "compressor": CODEC.get_config() if layout.compressed else None,
-            "fill_value": "NaN" if fill != fill else fill,
-            "filters": None,
-            "order": "C",
-        },
-        f"{name}/.zattrs": {"_ARRAY_DIMENSIONS": list(layout.dims), **scaling, **layout.attrs},
-    }
+    def __reduce__(self) -> tuple:
+        return CachedArray, (self.path, self.layout)
 
 
 class Rows:

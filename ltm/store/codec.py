@@ -25,7 +25,7 @@ def compressed(values: np.ndarray) -> list[bytes | memoryview]:
     end = pack_blocks(values if is_in_rows else values.ravel()[None], frame, _HEADER.size)
     flags, body = _BITS_SHUFFLED | _UNSPLIT | _LZ4, frame[_HEADER.size : end]
     if body.nbytes >= values.nbytes:
-        flags, body = flags | _COPIED, values.ravel()
+        flags, body = flags | _COPIED, values.ravel().view(np.uint8)
     sizes = values.nbytes, min(values.nbytes, 2 * BLOCK), _HEADER.size + body.nbytes
     return [_HEADER.pack(2, 1, flags, values.itemsize, *sizes), body.data]
 
@@ -33,4 +33,4 @@ def compressed(values: np.ndarray) -> list[bytes | memoryview]:
 def decompressed(frame: bytes) -> bytes:
     if len(frame) < _HEADER.size or _HEADER.unpack_from(frame)[-1] != len(frame):  # Blosc would read past a cut chunk
         raise ValueError("cut short")
-    return CODEC.decode(frame)
+    return blosc.decompress(frame)

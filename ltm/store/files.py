@@ -12,13 +12,15 @@ from typing import Any
 from ltm.errors import InputError
 from ltm.store.layout import COMPLETE, DAMAGED, PARTIAL
 
+_REPLACING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
+
 
 def write_atomically(
     path: Path | str, data: bytes | memoryview | list[bytes | memoryview], durable: bool = False
 ) -> None:
     """A reader sees the old file or the new one, never a part. `durable` makes that hold through a power cut."""
-    folder, name = os.path.split(path)
-    partial = os.path.join(folder, f".{name}.{os.urandom(4).hex()}{PARTIAL}")
+    folder, parting, name = os.fspath(path).rpartition(os.sep)
+    partial = f"{folder}{parting}.{name}.{os.urandom(4).hex()}{PARTIAL}"
     try:
         write_bytes(partial, data, durable)
         os.replace(partial, path)
@@ -31,12 +33,11 @@ def write_atomically(
 
 def write_bytes(path: str, data: bytes | memoryview | list[bytes | memoryview], durable: bool = False) -> None:
     """Without Python's file objects, which cost a small file more than the system does."""
-    file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0), 0o666)
+    file = os.open(path, _REPLACING, 0o666)
     try:
-        for part in data if isinstance(data, list) else [data]:
-            rest = memoryview(part).cast("B")
-            while rest:
-                rest = rest[os.write(file, rest) :]
+        for rest in data if isinstance(data, list) else (data,):
+            while (written := os.write(file, rest)) < len(rest):
+                rest = rest[written:]
         if durable:
             os.fsync(file)
     finally:
@@ -67,7 +68,7 @@ def write_together(files: Mapping[Path, bytes]) -> None:
         ) from error
 
 
-def write_json(path: Path, value: object, durable: bool = False) -> None:
+def write_json(path: Path | str, value: object, durable: bool = False) -> None:
     write_atomically(path, json.dumps(value, allow_nan=False).encode(), durable)
 
 
@@ -82,23 +83,22 @@ def read_json(path: Path | str) -> Any:
 
 def clear(folder: Path) -> None:
     """Remove a folder of ours, its mark of completion first."""
-    if folder.exists():
+    if os.path.exists(folder):
         (folder / COMPLETE).unlink(missing_ok=True)
         shutil.rmtree(folder)
 
 
 def mark_complete(folder: Path, key: str, **facts: object) -> None:
     """Mark a folder complete: the last thing to be written. The inventory shows later that nothing has gone."""
-    write_json(folder / COMPLETE, {"key": key, "inventory": _inventory(str(folder)), **facts})
+    write_json(f"{folder}{os.sep}{COMPLETE}", {"key": key, "inventory": _inventory(str(folder)), **facts})
 
 
-def read_completion(folder: Path, key: str | None = None) -> dict[str, Any] | None:
+def read_completion(folder: Path | str, key: str | None = None) -> dict[str, Any] | None:
     """What `mark_complete` wrote, if the folder is complete, still whole, and was made under this key."""
+    mark = f"{folder}{os.sep}{COMPLETE}"
     try:
-        found = read_json(folder / COMPLETE)
-        whole = key in (None, found["key"]) and found["inventory"] == _inventory(
-            str(folder), (folder / COMPLETE).stat().st_mtime_ns
-        )
+        marked_ns, found = os.stat(mark).st_mtime_ns, read_json(mark)
+        whole = key in (None, found["key"]) and found["inventory"] == _inventory(str(folder), marked_ns)
     except (InputError, OSError, KeyError, TypeError):
         return None
     return found if whole else None
@@ -116,18 +116,17 @@ def _inventory(folder: str, marked_ns: float = math.inf) -> list[int]:
 
     Nor does a file that was written to after `marked_ns`, and now begins with zeros.
     """
-    files = size = 0
-    with os.scandir(folder) as entries:
-        for entry in entries:
+    files, size, waiting = 0, 0, [folder]
+    while waiting:
+        for entry in list(os.scandir(waiting.pop())):
             if entry.is_dir():
-                below = _inventory(entry.path, marked_ns)
-                files, size = files + below[0], size + below[1]
-            elif entry.name == DAMAGED:
-                files += 1
-            elif entry.name[0].isdigit() or entry.name.startswith(".z"):
+                waiting.append(entry.path)
+            elif (name := entry.name).startswith(".z") or name[0].isdigit():
                 status = entry.stat()
                 if status.st_mtime_ns <= marked_ns or not _is_zeroed(entry.path):
                     files, size = files + 1, size + status.st_size
+            elif name == DAMAGED:
+                files += 1
     return [files, size]
 
 

@@ -1,13 +1,13 @@
 """An array that gains rows, and whose last ones are revised. They are kept in memory between saves."""
 
-import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ltm.store.arrays import Array, Layout, array_metadata
+from ltm.store.arrays import Array, Layout
 from ltm.store.files import write_atomically
+from ltm.store.groups import array_metadata
 
 _KEPT_CHUNKS = 3
 
@@ -33,7 +33,7 @@ class GrowingArray(Array):
             layout = replace(layout, absent=[*layout.absent, (self.chunk_count, first // layout.chunk)])
         for index in range(first // layout.chunk, -(-stop // layout.chunk)):
             if index not in self._chunks:
-                blank = np.full(layout.resized(layout.chunk), layout.fill, layout.dtype)
+                blank = np.full(layout.chunk_shape, layout.fill, layout.dtype)
                 self._chunks[index] = self._read_chunk(index).copy() if index < self.chunk_count else blank
             at = index * layout.chunk
             low, high = max(first, at), min(stop, at + layout.chunk)
@@ -51,8 +51,8 @@ class GrowingArray(Array):
         for index in [index for index in self._chunks if index < self.chunk_count - _KEPT_CHUNKS]:
             del self._chunks[index]
         if self._described != [whole]:
-            for name, content in reversed(array_metadata(".", whole).items()):
-                write_atomically(self.path / name, json.dumps(content).encode())
+            for name, text in reversed(array_metadata(".", whole).items()):
+                write_atomically(self.path / name, text.encode())
             self._described[:] = [whole]
 
     def _read_chunk(self, index: int) -> np.ndarray:

@@ -242,7 +242,8 @@ class ResultsFolder:
 
     def withdraw_record(self, recording: str) -> None:
         folder = self.folder(recording)
-        for path in (folder / layout.RECORD, folder / layout.FIGURES, *folder.glob(f".*{PARTIAL}")):
+        left_behind = folder.glob(f".*{PARTIAL}")
+        for path in (folder / layout.RECORD, folder / layout.FIGURES, *left_behind) if folder.is_dir() else ():
             path.unlink(missing_ok=True)
 
     @contextmanager

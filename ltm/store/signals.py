@@ -1,10 +1,9 @@
 """The lossless store of a recording: a Zarr group for each sampling rate."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +11,9 @@ import xxhash
 
 from ltm.errors import InputError
 from ltm.recording import RecordingInfo
-from ltm.store.arrays import Array, Layout, consolidate, create_group
+from ltm.store.arrays import Array, CachedArray, Layout
 from ltm.store.files import clear, read_completion, read_json
+from ltm.store.groups import consolidate, create_group
 from ltm.store.layout import COMPLETE, STORE_VERSION
 
 _CHUNK_BYTES = 4 * 2**20  # the viewer unpacks one of these for each page
@@ -51,13 +51,13 @@ class SignalStore:
     def paged(self) -> "SignalStore":
         """The same, for a reader who goes from page to page: the last chunks are kept unpacked."""
         store = SignalStore(self.path, self.info)
-        vars(store)["arrays"] = {rate: _Paged(each.path, each.layout) for rate, each in self.arrays.items()}
+        vars(store)["arrays"] = {rate: CachedArray(each.path, each.layout) for rate, each in self.arrays.items()}
         return store
 
     def create(self) -> None:
         """Lay out an empty store. It opens only once every chunk is written and the folder is marked complete."""
         clear(self.path)
-        metadata = create_group(self.path, {"ltm_store_version": STORE_VERSION, **self.info.to_json()}, {})
+        root = create_group(self.path, {"ltm_store_version": STORE_VERSION, **self.info.to_json()}, {})
         for rate, members in self.info.groups.items():
             signals = [self.info.signals[index] for index in members]
             columns = {
@@ -66,8 +66,8 @@ class SignalStore:
             }
             attrs = {"rate_hz": float(rate), "signal_indices": members}
             group = create_group(self.path / group_name(rate), attrs, {"digital": self._layout(rate)}, columns)
-            metadata |= {f"{group_name(rate)}/{name}": content for name, content in group.items()}
-        consolidate(self.path, metadata)
+            root |= {f"{group_name(rate)}/{name}": text for name, text in group.items()}
+        consolidate(str(self.path), root)
 
     def _layout(self, rate: Fraction) -> Layout:
         # Part of the format: the fingerprints that decisions are tied to are taken chunk by chunk.
@@ -76,12 +76,6 @@ class SignalStore:
         seconds = next((s for s in _CHUNK_CHOICES_S if s * bytes_per_s <= _CHUNK_BYTES), Fraction(1, 1000))
         chunk = max(1, min(samples, math.ceil(seconds * rate)))
         return Layout({"channel": channels, "sample": samples}, self.info.dtype, chunk, axis=1)
-
-
-class _Paged(Array):
-    @cached_property
-    def _read_chunk(self) -> Callable[[int], np.ndarray]:  # type: ignore[override]
-        return lru_cache(2)(Array(self.path, self.layout)._read_chunk)
 
 
 def group_name(rate_hz: Fraction) -> str:

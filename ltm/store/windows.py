@@ -8,8 +8,9 @@ from typing import Any
 
 from ltm.events import Grid
 from ltm.spans import Span
-from ltm.store.arrays import Array, Layout, create_group
+from ltm.store.arrays import Array, Layout
 from ltm.store.files import clear, read_json
+from ltm.store.groups import create_group
 from ltm.store.layout import FEATURES
 from ltm.store.migrations import RELEASE_1_LABELS
 
@@ -44,11 +45,10 @@ def create_windows(
     if absent := _chunks_within(gaps, next(iter(layouts.values()))):
         layouts = {name: replace(each, absent=absent) for name, each in layouts.items()}
     windowed = {name: layout for name, layout in layouts.items() if "window" in layout.dims}
-    grid = grid_of(Array(folder, next(iter(windowed.values()))))
-    time = Array(folder / "time", Layout({"window": grid.count}, "float64", max(1, min(grid.count, _TIME_ROWS))))
     rows = next(iter(windowed.values()))
-    lacking = [(a * rows.chunk / time.layout.chunk, b * rows.chunk / time.layout.chunk) for a, b in rows.absent]
-    time = replace(time, layout=replace(time.layout, absent=_whole(lacking)))
+    grid, size = grid_of(Array(folder, rows)), max(1, min(rows.length, _TIME_ROWS))
+    lacking = _whole([(a * rows.chunk / size, b * rows.chunk / size) for a, b in rows.absent])
+    time = Array(folder / "time", Layout({"window": grid.count}, "float64", size, absent=lacking))
     labels = {dim: (dim, values) for layout in layouts.values() for dim, values in layout.labels.items()}
     placed = {name: replace(each, attrs={**each.attrs, "coordinates": "time"}) for name, each in windowed.items()}
     clear(folder)

@@ -10,7 +10,7 @@ from ltm.events import Grid
 from ltm.features.extractor import Features
 from ltm.recording import RecordingInfo, Signal
 from ltm.signals.montage import LONGITUDINAL
-from ltm.store.arrays import create_group
+from ltm.store.groups import create_group
 from ltm.store.windows import window_layout
 from ltm.views.review.cohort import _grouped
 from ltm.views.review.montages import montages_of

@@ -53,11 +53,8 @@ def evidence(networks: Sequence[Network], stretch: Stretch, in_context: bool = T
 
 def pool(own: np.ndarray, shared: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """The likelihood ratio of a seizure in some channel is the mean of theirs. NaN where most are unusable."""
-    count, ones, ratios = (
-        np.maximum(usable_count(usable), 1),
-        np.ones(usable.shape[1], np.float32),
-        np.exp(np.clip(own, -40, 40)),
-    )
+    count, ones = np.maximum(usable_count(usable), 1), np.ones(usable.shape[1], np.float32)
+    ratios = np.exp(np.clip(own, -40, 40))
     if not usable.all():
         ratios, shared = np.where(usable, ratios, 0), np.where(usable, shared, 0)
     pooled = np.log(ratios @ ones / count + np.float32(1e-30)) + shared @ ones / count

@@ -28,6 +28,7 @@ _FIELDS = {
     "samples": 8,
     "reserved": 32,
 }
+_RANGE_FIELDS = [name for name in _FIELDS if name.endswith("imum")]
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 PLACEHOLDER_DATES = (date(1985, 1, 1), date(1970, 1, 1), date(1900, 1, 1))
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
@@ -72,8 +73,9 @@ def read_header(path: Path, file: BinaryIO, size: int, options: ReadOptions, rep
     if record_s is None or record_s < 0 or (record_s == 0 and kept):
         raise InputError(path, f"the record duration {_text(fixed[244:252])!r} is no positive number")
     record_count = _record_count(path, fixed, size - header_bytes, record_bytes, header_bytes, repairs)
-    rates = [slots[i][1] // sample_bytes / record_s for i in kept]
-    check_limits(path, rate_hz=float(max(rates, default=0)), span_s=float(record_count * record_s))
+    by_length = {length: length // sample_bytes / record_s for length in {slots[i][1] for i in kept}}
+    rates = [by_length[slots[i][1]] for i in kept]
+    check_limits(path, rate_hz=float(max(by_length.values(), default=0)), span_s=float(record_count * record_s))
 
     units = [standard_unit(columns[i]["unit"]) or standard_unit(options.unit or "") for i in kept]
     described = zip(kept, rates, units, kinds([labels[i] for i in kept], units), strict=True)
@@ -148,22 +150,22 @@ def _record_count(path: Path, fixed: bytes, data: int, record: int, header: int,
 
 
 def _signal(column: dict[str, bytes], label: str, rate: Fraction, unit: str, kind: str, repairs: list[str]) -> Signal:
-    ends = [column[f"{scale} {end}"] for scale in ("physical", "digital") for end in ("minimum", "maximum")]
-    low, high, digital_low, digital_high = map(_number, ends)
-    if low is None or high is None or digital_low is None or digital_high is None:
-        repairs.append(f"signal {label!r} is unusable: its range is no number")
-    elif low == high or digital_low == digital_high:
-        repairs.append(f"signal {label!r} is unusable: its minimum equals its maximum")
-    else:
-        is_spacer = bool(label) and not label.strip("-. ")
-        return Signal(label, rate, unit, kind, *_scale(*ends), not is_spacer)
-    return Signal(label, rate, unit, kind, usable=False)
+    scale = _scale(*[column[name] for name in _RANGE_FIELDS])
+    if isinstance(scale, str):
+        repairs.append(f"signal {label!r} is unusable: {scale}")
+        return Signal(label, rate, unit, kind, usable=False)
+    is_spacer = bool(label) and not label.strip("-. ")
+    return Signal(label, rate, unit, kind, *scale, not is_spacer)
 
 
 @lru_cache(256)
-def _scale(*ends: bytes) -> tuple[float, float, tuple[float, float]]:
-    """Gain, offset and limits."""
-    low, high, digital_low, digital_high = (_number(each) or Fraction(0) for each in ends)
+def _scale(*ends: bytes) -> tuple[float, float, tuple[float, float]] | str:
+    """Gain, offset and limits; or why there are none."""
+    low, high, digital_low, digital_high = map(_number, ends)
+    if low is None or high is None or digital_low is None or digital_high is None:
+        return "its range is no number"
+    if low == high or digital_low == digital_high:
+        return "its minimum equals its maximum"
     gain, (least, most) = (high - low) / (digital_high - digital_low), sorted([digital_low, digital_high])
     return float(gain), float(low - gain * digital_low), (float(least), float(most))
 
@@ -201,10 +203,10 @@ def _short_date(text: str) -> date | None:
 
 
 def _note_irregular_text(fixed: bytes, columns: list[dict[str, bytes]], repairs: list[str]) -> None:
-    numbers = [fixed[236:256]] + [c[name] for c in columns for name in _FIELDS if "imum" in name or name == "samples"]
-    if any(b"," in number for number in numbers):
+    numbers = [fixed[236:256]] + [column[name] for column in columns for name in (*_RANGE_FIELDS, "samples")]
+    if b"," in b"".join(numbers):
         repairs.append("decimal commas in the header were read as points")
-    everything = fixed[1:] + b"".join(field for column in columns for field in column.values())
+    everything = fixed[1:] + b"".join([field for column in columns for field in column.values()])
     if re.search(rb"[^\x20-\x7e]", everything):
         repairs.append("the header holds NUL padding or text that is not ASCII")
 

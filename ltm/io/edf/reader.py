@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -22,15 +23,21 @@ class EdfSource:
     header: EdfHeader
     info: RecordingInfo
 
+    @cached_property
+    def _places(self) -> dict[Fraction, tuple[int, int, list[tuple[slice, slice]]]]:
+        """By rate: how many signals, how many samples each has in a record, and where they lie."""
+        places = {}
+        for rate_hz, members in self.info.groups.items():
+            offsets, lengths = zip(*(self.header.signal_slots[index] for index in members), strict=True)
+            places[rate_hz] = len(members), lengths[0] // self.header.sample_bytes, _adjacent(offsets, lengths[0])
+        return places
+
     def read(self, rate_hz: Fraction, start: int, stop: int) -> np.ndarray:
-        header = self.header
-        offsets = [header.signal_slots[index][0] for index in self.info.groups[rate_hz]]
-        per_record = int(rate_hz * header.record_s)
+        header, (channels, per_record, runs) = self.header, self._places[rate_hz]
         first, last = start // per_record, -(-stop // per_record)
-        digital = np.empty((len(offsets), last - first, per_record), self.info.dtype)
+        digital = np.empty((channels, last - first, per_record), self.info.dtype)
         count = max(1, min(last - first, _SLAB_BYTES // header.record_bytes))
         slab = np.empty((count, header.record_bytes), np.uint8)
-        runs = _adjacent(offsets, per_record * header.sample_bytes)
         try:
             with self.path.open("rb") as file:
                 file.seek(header.header_bytes + first * header.record_bytes)
@@ -43,7 +50,7 @@ class EdfSource:
                         digital[rows, at : at + count] = values.reshape(len(records), -1, per_record).swapaxes(0, 1)
         except OSError as error:
             raise InputError(self.path, f"it cannot be read: {error.strerror}") from error
-        return digital.reshape(len(offsets), -1)[:, start - first * per_record : stop - first * per_record]
+        return digital.reshape(channels, -1)[:, start - first * per_record : stop - first * per_record]
 
 
 def open_edf(path: Path, options: ReadOptions) -> EdfSource:
@@ -78,7 +85,7 @@ def edf_source(path: Path, header: EdfHeader, timeline: Timeline, repairs: Seque
     return EdfSource(path, header, info)
 
 
-def _adjacent(offsets: list[int], length: int) -> list[tuple[slice, slice]]:
+def _adjacent(offsets: Sequence[int], length: int) -> list[tuple[slice, slice]]:
     """Rows and byte columns of each run of signals that lie side by side, so that one copy moves them all."""
     breaks = [i for i in range(len(offsets)) if i == 0 or offsets[i] != offsets[i - 1] + length]
     ends = [*breaks[1:], len(offsets)]
