@@ -1,5 +1,7 @@
 """The inputs of `combined` and its small network, a bundle of channels at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ltm.kernels.compile import inlined, kernel
@@ -7,7 +9,6 @@ from ltm.kernels.lanes import (
     LANES,
     absolute,
     if_greater,
-    lane_max,
     lane_sum,
     load,
     load_one,
@@ -22,11 +23,60 @@ from ltm.kernels.lanes import (
 MOST_RISE = 2.5  # twelvefold; more is no surer, and would sway the seconds around it
 AS_IT_IS, LESS, OVER, REFERENCE, CHANGE, FIELD = range(6)
 FIELD_TERMS = 13
+CONTEXT_S = 20  # how far a window reaches
+PIECE_S = 200  # of inputs at a time, which stay in cache
+_LASTING_STEP_S = 4
 _PLACES = np.arange(LANES, dtype=np.float32)
 
 
+class Given(NamedTuple):
+    """What the inputs are made from. The first three have LANES values to spare after their end."""
+
+    measures: np.ndarray  # second × measure × channel
+    usable: np.ndarray  # second × channel
+    references: np.ndarray  # row × reference × channel
+    rows: np.ndarray  # of the references, for each second
+    terms: np.ndarray  # see _running_terms
+    windows: np.ndarray  # see _window_means
+    slack: np.ndarray
+    picked: np.ndarray  # see _field_terms; there are none for weights of version 1
+    links: np.ndarray  # channel × bundle × lane
+    distance: tuple[int, int]  # the last input is the mean magnitude of those in this range, unless it is empty
+    # Bundles to work in.
+    field: np.ndarray  # second × FIELD_TERMS × bundle
+    running: np.ndarray  # second × term
+    inputs: np.ndarray  # second × input
+
+
 @kernel
-def field_terms(
+def weigh(given: Given, hidden: tuple, bias: tuple, output: tuple, out: np.ndarray) -> None:
+    """out[bundle, network, own or shared, second]. Any network but the first is summed over minutes, so it can skip."""
+    for first in range(0, len(given.rows), PIECE_S):
+        for bundle in range(len(out)):
+            inputs = given.inputs[: piece_inputs(given, first, bundle)]
+            for at in range(len(hidden)):
+                step = _LASTING_STEP_S if at else 1
+                _two_layers(inputs, step, hidden[at], bias[at][bundle], output[at], out[bundle, at], first)
+
+
+@kernel
+def piece_inputs(given: Given, first: int, bundle: int) -> int:
+    """Fill `given.inputs` from this second on, and say how many there are. A piece's bundles are asked for in order."""
+    last = min(first + PIECE_S, len(given.rows))
+    low, high = max(0, first - CONTEXT_S), min(len(given.rows), last + CONTEXT_S)
+    measures, usable, rows = given.measures[low:high], given.usable[low:high], given.rows[low:high]
+    if bundle == 0 and len(given.picked):
+        _field_terms(measures, usable, given.references, rows, given.picked, given.links, given.field)
+    _running_terms(measures, given.field, usable, given.references, rows, given.terms, bundle * LANES, given.running)
+    inputs = given.inputs[: last - first]
+    _window_means(given.running[: high - low + 1], given.windows, given.slack, first - low, inputs)
+    if given.distance[1] > given.distance[0]:
+        _mean_magnitude(inputs, given.distance[0], given.distance[1])
+    return last - first
+
+
+@inlined
+def _field_terms(
     measures: np.ndarray,
     usable: np.ndarray,
     references: np.ndarray,
@@ -38,8 +88,7 @@ def field_terms(
     """out[second, term, bundle]: how each channel stands among its neighbours, and in the whole head.
 
     Of eight `picked` measures, five are taken as rises over their references. The terms are the neighbours' five
-    means; the head's; how far the next two lie from the neighbours'; and the last less the head's. `links` is channel
-    × bundle, and the other arrays are as for `running_terms`.
+    means; the head's; how far the next two lie from the neighbours'; and the last less the head's.
     """
     (kinds, channels), count = measures.shape[1:], links.shape[1]
     values, head = np.empty((9, count * LANES), np.float32), np.empty(9, np.float32)
@@ -78,8 +127,8 @@ def field_terms(
             )
 
 
-@kernel
-def running_terms(
+@inlined
+def _running_terms(
     measures: np.ndarray,
     field: np.ndarray,
     usable: np.ndarray,
@@ -93,8 +142,7 @@ def running_terms(
 
     A term (kind, a, b) is measure a AS_IT_IS, LESS measure b, or OVER references[rows[second], b]; that REFERENCE
     itself; term b of the FIELD; or the size of the measure's CHANGE since the second before, times b and at most 1.
-    out[second + 1] holds the sums up to that second and, last, their count. The arrays are (second, measure, channel)
-    and (second, channel), with LANES values to spare after their end.
+    out[second + 1] holds the sums up to that second and, last, their count.
     """
     kinds, channels, width = measures.shape[1], measures.shape[2], len(terms) + 1
     for term in range(width):
@@ -122,8 +170,8 @@ def running_terms(
         store(out, (second + 2) * width - 1, load(out, (second + 1) * width - 1) + if_greater(good, 0.5, 1.0, 0.0))
 
 
-@kernel
-def window_means(running: np.ndarray, windows: np.ndarray, slack: np.ndarray, first: int, out: np.ndarray) -> None:
+@inlined
+def _window_means(running: np.ndarray, windows: np.ndarray, slack: np.ndarray, first: int, out: np.ndarray) -> None:
     """out[second, input]: for each of `windows` (term, from, to, cap), the term's mean over the usable seconds there.
 
     Where there are none, as at the ends of a recording, the second stands in for them. If `cap` is an earlier input,
@@ -147,24 +195,28 @@ def window_means(running: np.ndarray, windows: np.ndarray, slack: np.ndarray, fi
             store(out, row * out.shape[1] + index, mean)
 
 
-@kernel
-def mean_magnitude(inputs: np.ndarray, first: int, count: int, to: int) -> None:
-    """inputs[second, to] = the mean magnitude of `count` inputs from `first` on."""
+@inlined
+def _mean_magnitude(inputs: np.ndarray, first: int, last: int) -> None:
     for row in range(0, inputs.shape[0] * inputs.shape[1], inputs.shape[1]):
         total = splat(0.0)
-        for index in range(first, first + count):
+        for index in range(first, last):
             total += absolute(load(inputs, row + index))
-        store(inputs, row + to, total * (1 / count))
+        store(inputs, row + inputs.shape[1] - 1, total * (1 / (last - first)))
 
 
-@kernel
-def two_layers(inputs: np.ndarray, hidden: np.ndarray, bias: np.ndarray, output: np.ndarray, out: np.ndarray) -> None:
-    """out[0 or 1, second] = max(inputs · hidden + bias, 0) · output. `bias` has lanes; units come in fours."""
+@inlined
+def _two_layers(
+    inputs: np.ndarray, step: int, hidden: np.ndarray, bias: np.ndarray, output: np.ndarray, out: np.ndarray, to: int
+) -> None:
+    """out[0 or 1, to + second] = max(inputs · hidden + bias, 0) · output, of every `step`th second, and held.
+
+    `bias` has lanes; units come in fours.
+    """
     seconds, width = inputs.shape[:2]
     # Two seconds by four units: eight sums that do not wait for each other.
-    for even in range(0, seconds, 2):
-        odd = min(even + 1, seconds - 1)
-        first = second = first_odd = second_odd = splat(0.0)
+    for even in range(0, seconds, 2 * step):
+        odd = min(even + step, seconds - 1)
+        own = shared = own_odd = shared_odd = splat(0.0)
         for unit in range(0, len(bias), 4):
             a = e = load(bias, unit)
             b = f = load(bias, unit + 1)
@@ -176,58 +228,9 @@ def two_layers(inputs: np.ndarray, hidden: np.ndarray, bias: np.ndarray, output:
                 r, s = hidden[index, unit + 2], hidden[index, unit + 3]
                 a, b, c, d = a + x * p, b + x * q, c + x * r, d + x * s
                 e, f, g, h = e + y * p, f + y * q, g + y * r, h + y * s
-            for step, (x, y) in enumerate(((a, e), (b, f), (c, g), (d, h))):
-                x, y = maximum(x, 0.0), maximum(y, 0.0)
-                first, second = first + x * output[unit + step, 0], second + x * output[unit + step, 1]
-                first_odd, second_odd = first_odd + y * output[unit + step, 0], second_odd + y * output[unit + step, 1]
-        store(out, odd, first_odd)
-        store(out, seconds + odd, second_odd)
-        store(out, even, first)
-        store(out, seconds + even, second)
-
-
-@kernel
-def hysteresis(score: np.ndarray, slack: float) -> np.ndarray:
-    """A score that is over a threshold wherever `score` stays within `slack` of it, next to a place that is over it."""
-    out = score.copy()
-    for start, step in ((0, 1), (len(score) - 1, -1)):
-        for count in range(1, len(score)):
-            at = start + count * step
-            if out[at - step] > out[at]:  # never true of NaN, so nothing is carried across it
-                out[at] = max(out[at], min(out[at - step], score[at] + slack))
-    return out
-
-
-@kernel
-def segmented(evidence: np.ndarray, levels: np.ndarray, cost: float, edge_cost: float) -> np.ndarray:
-    """For each second, the highest of the rising `levels` at which it lies in a stretch of the best segmentation.
-
-    At one level, that segmentation has the greatest sum of evidence − level over its stretches, less `cost` for each
-    beginning and each end, or `edge_cost` at the first or last second, where it may be under way. So a long
-    stretch needs less of each second, and is ended only by lasting evidence. NaN is no evidence either way, and
-    stays NaN.
-    """
-    out, ahead = np.empty(len(evidence), np.float32), np.empty((len(evidence) + 1, LANES), np.float32)
-    for at in range(len(evidence)):
-        out[at] = np.nan if np.isnan(evidence[at]) else levels[0]
-    for first in range(1, len(levels), LANES):  # a level in each lane
-        for lane in range(LANES):
-            ahead[0, lane] = levels[min(first + lane, len(levels) - 1)]
-        level, lead = load(ahead, 0), splat(-edge_cost)  # how much better it is to be within a stretch
-        for at in range(len(evidence)):
-            lead += _gain(evidence, at, level)
-            store(ahead, at, lead)
-            lead = minimum(maximum(lead, -cost), cost)
-        lead, found = splat(-edge_cost), False
-        for at in range(len(evidence) - 1, -1, -1):
-            highest = lane_max(if_greater(load(ahead, at) + lead, 0.0, level, -np.inf))
-            out[at], found = highest if highest > out[at] else out[at], found | (highest > -np.inf)
-            lead = minimum(maximum(lead + _gain(evidence, at, level), -cost), cost)
-        if not found:
-            break
-    return out
-
-
-@inlined
-def _gain(evidence: np.ndarray, at: int, level: float) -> float:
-    return splat(0.0) if np.isnan(evidence[at]) else load_one(evidence, at) - level
+            for place, (x, y) in enumerate(((a, e), (b, f), (c, g), (d, h))):
+                x, y, p, q = maximum(x, 0.0), maximum(y, 0.0), output[unit + place, 0], output[unit + place, 1]
+                own, shared, own_odd, shared_odd = own + x * p, shared + x * q, own_odd + y * p, shared_odd + y * q
+        for second in range(even, min(even + 2 * step, seconds)):
+            store(out, to + second, own if second < even + step else own_odd)
+            store(out, out.shape[1] + to + second, shared if second < even + step else shared_odd)

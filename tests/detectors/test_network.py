@@ -11,7 +11,7 @@ from ltm.detectors.combined.inputs import CAPS, WINDOWS, Stretch, places
 from ltm.detectors.combined.model import SHIPPED, CombinedModel
 from ltm.detectors.combined.network import evidence
 from ltm.features.spectral import BANDS, MEASURES
-from ltm.kernels.network import hysteresis, segmented
+from ltm.kernels.decoding import hysteresis, segmented
 from ltm.signals.montage import LONGITUDINAL
 
 NAMES = [f"{a}-{b}" for a, b in LONGITUDINAL]

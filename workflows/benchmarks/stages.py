@@ -78,13 +78,13 @@ def _spent(work: Path) -> Counter:
 
 
 def _floors(work: Path) -> dict[str, float]:
-    from ltm.detectors.combined.inputs import WINDOWS
+    from ltm.detectors.combined.inputs import MEASURES, REFERENCES, Stretch
     from ltm.detectors.combined.model import SHIPPED, CombinedModel
+    from ltm.detectors.combined.network import evidence
     from ltm.kernels import filters, lanes, sliding, spectra
-    from ltm.kernels.network import two_layers
     from ltm.store.codec import compressed
 
-    def per_day(operation: Callable, bundles: int = -(-22 // lanes.LANES)) -> float:
+    def per_day(operation: Callable, bundles: float = -(-22 // lanes.LANES)) -> float:
         """Of an operation on _PIECE_S of one bundle."""
         times = []
         for _ in range(30):
@@ -106,10 +106,9 @@ def _floors(work: Path) -> dict[str, float]:
         8,
     )
     filtered = filters.lanczos_weights(), lanes.bundles(2**13), lanes.bundles(_PIECE_S * 128 - 16)
-    starts, weights = np.arange(_PIECE_S - 1) * 128, CombinedModel.load(SHIPPED).network
-    inputs, bias = lanes.bundles(_PIECE_S, len(WINDOWS)), lanes.bundles(len(weights.bias))
-    out = lanes.bundles(2, _PIECE_S)
-    inputs[:] = bias[:] = 1
+    starts, model, names = np.arange(_PIECE_S - 1) * 128, CombinedModel.load(SHIPPED), Tape(work).labels[:22]
+    seconds = np.ones((20 * _PIECE_S, len(MEASURES), 22), np.float32)
+    stretch = Stretch(seconds, seconds[:, 0] > 0, np.ones((1, len(REFERENCES), 22)), np.zeros(len(seconds), int), names)
     buffer, started = bytearray(2**20), time.perf_counter()
     with day_file(work).open("rb", buffering=0) as file:
         while file.readinto(buffer):
@@ -119,6 +118,6 @@ def _floors(work: Path) -> dict[str, float]:
         "store": per_day(lambda: compressed(digital), 1),
         "spectral features": per_day(lambda: spectra.second_spectra(slow, 0, _PIECE_S - 1)),
         "covariance and morphology": per_day(lambda: sliding.piece_turns(slow[0], starts, lanes.bundles(8, _PIECE_S))),
-        "backgrounds and scores": per_day(lambda: two_layers(inputs, weights.hidden, bias, weights.output, out)),
+        "backgrounds and scores": per_day(lambda: evidence([model.network, model.lasting], stretch), 1 / 20),
         "montage and filters": per_day(lambda: filters.low_pass_and_resample(*derived, *filtered)),
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ltm.detectors.combined.network import pool
-from ltm.kernels.network import hysteresis, segmented
+from ltm.kernels.decoding import hysteresis, segmented
 from ltm.kernels.order import middle_of, neighbours, quantiles
 
 MOST_ALLOWED = 3.0

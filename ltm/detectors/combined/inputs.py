@@ -11,9 +11,9 @@ from ltm.features.spectral import BANDS, LEVELS, MEASURES, SHAPES, SUMMARY_S
 from ltm.io.electrodes import electrodes, is_scalp
 from ltm.kernels import network
 from ltm.kernels.lanes import LANES, bundles, to_bundles
+from ltm.kernels.network import CONTEXT_S, PIECE_S
 from ltm.kernels.order import quantiles
 
-CONTEXT_S = 20
 # Eyes show at the front, chewing at the temples and alpha at the back.
 PLACES = {"frontopolar": ("Fp",), "temporal": ("T", "FT"), "occipital": ("O", "PO")}
 
@@ -84,7 +84,6 @@ _WINDOW_TABLE = np.array(
 )
 _SLACK = np.array([CAPS[each][1] if each in CAPS else 0 for each in WINDOWS], np.float32)
 _PICKED = np.array([_measure(name) for name in (*_SPREADING, *_AGREEING, "rms")])
-_PIECE_S = 200  # its inputs stay in cache
 
 
 def input_names(windows: Sequence[tuple[str, int, int]]) -> list[str]:
@@ -125,31 +124,34 @@ class Stretch:
             found[..., missing] = np.where(np.isnan(found[..., missing]), instead, found[..., missing])
         return cls(measures, usable, found, np.arange(len(measures)) // BASELINE_STEP_S, names)
 
-    def inputs(self, in_context: bool = True) -> Iterator[tuple[int, slice, np.ndarray]]:
-        """A bundle, some seconds, and their windows as second × input × lane, which the next answer overwrites.
-
-        Out of context, each row stands for the seconds around it too.
-        """
-        seconds, is_whole = len(self.measures), self.references.shape[1] == len(REFERENCES)
+    def given(self, in_context: bool = True) -> network.Given:
+        """As the kernels take it. Out of context, each row stands for the seconds around it too."""
+        is_whole, links = self.references.shape[1] == len(REFERENCES), _neighbours(tuple(self.names))
         terms = _TERM_TABLE if is_whole else _TERM_TABLE[: len(_RISES | _FORMS)]
-        width = len(WINDOWS if is_whole else RELEASE_1_WINDOWS)
-        windows = _WINDOW_TABLE[:width] * [1, in_context, in_context, 1]
-        measures, usable, compared = _spare(self.measures), _spare(self.usable), _spare(np.nan_to_num(self.references))
-        running, inputs = bundles(_PIECE_S + 2 * CONTEXT_S + 1, len(terms) + 1), bundles(_PIECE_S, width)
-        links = _neighbours(tuple(self.names))
-        field = bundles(len(running), len(_FIELD), links.shape[1])
-        for first in range(0, seconds, _PIECE_S):
-            last = min(first + _PIECE_S, seconds)
-            near = slice(max(0, first - CONTEXT_S), min(seconds, last + CONTEXT_S))
-            compared_by, out = (usable[near], compared, self.rows[near]), inputs[: last - first]
-            if is_whole:
-                network.field_terms(measures[near], *compared_by, _PICKED, links, field)
-            for bundle, at in enumerate(range(0, len(self.names), LANES)):
-                network.running_terms(measures[near], field, *compared_by, terms, at, running)
-                network.window_means(running[: near.stop - near.start + 1], windows, _SLACK, first - near.start, out)
-                if is_whole:
-                    network.mean_magnitude(out, len(RELEASE_1_WINDOWS), len(BANDS), width - 1)
-                yield bundle, slice(first, last), out
+        width, seconds = len(WINDOWS if is_whole else RELEASE_1_WINDOWS), PIECE_S + 2 * CONTEXT_S + 1
+        return network.Given(
+            measures=_spare(self.measures),
+            usable=_spare(self.usable),
+            references=_spare(np.nan_to_num(self.references)),
+            rows=np.ascontiguousarray(self.rows),
+            terms=terms,
+            windows=_WINDOW_TABLE[:width] * [1, in_context, in_context, 1],
+            slack=_SLACK,
+            picked=_PICKED if is_whole else _PICKED[:0],
+            links=links,
+            distance=(len(RELEASE_1_WINDOWS), len(RELEASE_1_WINDOWS) + len(BANDS) * is_whole),
+            field=bundles(seconds, len(_FIELD), links.shape[1]),
+            running=bundles(seconds, len(terms) + 1),
+            inputs=bundles(PIECE_S, width),
+        )
+
+    def inputs(self) -> Iterator[tuple[int, slice, np.ndarray]]:
+        """A bundle, some seconds, and their windows as second × input × lane, which the next answer overwrites."""
+        given = self.given()
+        for first in range(0, len(self.rows), PIECE_S):
+            for bundle in range(given.links.shape[1]):
+                count = network.piece_inputs(given, first, bundle)
+                yield bundle, slice(first, first + count), given.inputs[:count]
 
 
 @cache

@@ -8,10 +8,8 @@ import numpy as np
 
 from ltm.detectors.combined.inputs import PLACES, Stretch, places
 from ltm.kernels.lanes import bundles, side_by_side, to_bundles
-from ltm.kernels.network import two_layers
+from ltm.kernels.network import weigh
 from ltm.signals.quality import is_analysed, usable_count
-
-_LASTING_STEP_S = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +35,13 @@ class Network:
 
 
 def evidence(networks: Sequence[Network], stretch: Stretch, in_context: bool = True) -> np.ndarray:
-    """Network × (own, shared) × second × channel. Any but the first is summed over minutes, so it can skip seconds."""
+    """Network × (own, shared) × second × channel."""
     where = places(tuple(stretch.names))
-    biases = [to_bundles(where @ each.hidden[-len(PLACES) :] + each.bias) for each in networks]
+    biases = tuple(to_bundles(where @ each.hidden[-len(PLACES) :] + each.bias) for each in networks)
+    hidden = tuple(np.ascontiguousarray(each.hidden) for each in networks)
+    output = tuple(np.ascontiguousarray(each.output) for each in networks)
     out = bundles(len(biases[0]), len(networks), 2, len(stretch.rows))
-    for bundle, rows, inputs in stretch.inputs(in_context):
-        for place, (network, bias) in enumerate(zip(networks, biases, strict=True)):
-            step = _LASTING_STEP_S if place else 1
-            part = bundles(2, -(-len(inputs) // step))
-            two_layers(np.ascontiguousarray(inputs[::step]), network.hidden, bias[bundle], network.output, part)
-            out[bundle, place, :, rows] = np.repeat(part, step, axis=1)[:, : len(inputs)]
+    weigh(stretch.given(in_context), hidden, biases, output, out)
     offsets = np.array([each.offset for each in networks])
     return side_by_side(out, len(stretch.names)) + offsets[..., None, None]
 

@@ -14,7 +14,7 @@ from ltm.detectors.combined.network import Network, evidence, pool
 from ltm.detectors.detector import Scores
 from ltm.features.extractor import Features
 from ltm.features.spectral import SUMMARY_S
-from ltm.kernels.network import hysteresis
+from ltm.kernels.decoding import hysteresis
 from ltm.kernels.order import quantiles
 from ltm.signals.eeg import Eeg
 from ltm.signals.quality import UNUSABLE
