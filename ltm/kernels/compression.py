@@ -15,7 +15,6 @@ from numba.core import cgutils
 from ltm.kernels.compile import inlined, kernel
 from ltm.kernels.lanes import intrinsic
 
-BLOCK = 2**13  # values, whose planes stay in the first cache
 SPARE = 256  # bytes that may be written beyond the last block
 _RUN, _WORD = 32, 8  # bytes that are moved, and compared, at once
 _LITERAL_END = 12  # LZ4 allows no repeat so near the end of a block
@@ -23,19 +22,19 @@ _BYTE, _INT = ir.IntType(8), ir.IntType(32)
 
 
 @kernel
-def pack_blocks(rows: np.ndarray, out: np.ndarray, header: int) -> int:
+def pack_blocks(rows: np.ndarray, per_block: int, out: np.ndarray, header: int) -> int:
     """After a header of so many bytes: where each block starts, and the blocks. Returns where they end.
 
     Values lie next to each other within a row. `out` is bytes, with room for the values, eight more for each block,
     and SPARE.
     """
-    values, planes = np.empty(2 * BLOCK + SPARE, np.uint8), np.empty(2 * BLOCK + SPARE, np.uint8)
-    blocks, length = -(-rows.size // BLOCK), rows.shape[1]
+    values, planes = np.empty(2 * per_block + SPARE, np.uint8), np.empty(2 * per_block + SPARE, np.uint8)
+    blocks, length = -(-rows.size // per_block), rows.shape[1]
     end = header + 4 * blocks
     for block in range(blocks):
-        count, done = min(BLOCK, rows.size - block * BLOCK), 0
+        count, done = min(per_block, rows.size - block * per_block), 0
         while done < count:
-            row, at = divmod(block * BLOCK + done, length)
+            row, at = divmod(block * per_block + done, length)
             taken = min(count - done, length - at)
             _copy(rows, row * rows.strides[0] + 2 * at, values, 2 * done, 2 * taken)
             done += taken

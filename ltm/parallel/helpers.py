@@ -23,16 +23,14 @@ from ltm.parallel.process import collect_seldom, keep_freed_buffers, load_numba_
 from ltm.parallel.progress import log
 
 # Not multiprocessing, which would run the caller's script again in each worker, and leaves workers behind when killed.
-_SERVE = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
+_SERVE = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(*sys.argv[1:3])"
 
 
 class Helpers:
-    def __init__(self, count: int, module: str) -> None:
+    def __init__(self, count: int, module: str, has_kernels: bool = True) -> None:
         """Each imports the module, and then takes tasks."""
-        self._command, self._idle = (
-            [sys.executable, "-c", _SERVE, module, *sys.path],
-            queue.SimpleQueue[subprocess.Popen](),
-        )
+        self._command = [sys.executable, "-c", _SERVE, module, "kernels" * has_kernels, *sys.path]
+        self._idle = queue.SimpleQueue[subprocess.Popen]()
         self._all: list[subprocess.Popen] = []
         for _ in range(count):
             self._start()
@@ -87,13 +85,14 @@ def _end(process: subprocess.Popen) -> None:
             pipe.close()
 
 
-def serve(module: str) -> None:
+def serve(module: str, kernels: str) -> None:
     """Until its input ends, as it does when the run dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the run answers that, and lets the task at hand finish
     collect_seldom()
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints
-    load_numba_lightly()
+    if kernels:
+        load_numba_lightly()
     importlib.import_module(module)
     try:
         answers.write(b"!")

@@ -15,7 +15,7 @@ from ltm.errors import UsageError
 from ltm.parallel.helpers import Helpers
 
 Step = Callable[[Any, Any], Any]
-_WORK_FOR_A_PROCESS_S = 4  # less would not repay its start
+_WORK_FOR_A_PROCESS_S = 2.5  # of Python; less would not repay its start, most of which is numba's
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Work:
     total_s: float
     python_s: float
     module: str  # that does it
+    has_kernels: bool = True
 
 
 class Scheduler(Protocol):
@@ -57,9 +58,9 @@ class Threads(Scheduler):
 
     def prepare(self, output: Path, inputs: Sequence[Path], work: Work) -> None:
         """Threads begin to wait for each other once half of one core is busy with Python."""
-        count = min(self.slots - 1, int(work.total_s / _WORK_FOR_A_PROCESS_S))
-        if count and self.slots * work.python_s > work.total_s / 2:
-            self._helpers = self._helpers or Helpers(count, work.module)
+        count = min(self.slots, int(work.python_s / _WORK_FOR_A_PROCESS_S * (1 if work.has_kernels else 7)))
+        if count and self.slots > 1 and self.slots * work.python_s > work.total_s / 2:
+            self._helpers = self._helpers or Helpers(count, work.module, work.has_kernels)
 
     @property
     def slots(self) -> int:

@@ -12,7 +12,6 @@ from ltm.errors import LtmError
 from ltm.features.patterns import PatternFeatures
 from ltm.features.spectral import SpectralFeatures
 from ltm.io.formats import format_of, stamp_of
-from ltm.results.status import is_whole
 from ltm.settings import Settings
 from ltm.store import layout
 from ltm.store.results import Entry, Record, ResultsFolder
@@ -56,10 +55,9 @@ class Job:
     def source_changed(self) -> bool:
         return stamp_of(Path(self.entry.source)) != self.stamp
 
-    def is_done(self, record: Record) -> bool:
+    def is_answered_by(self, record: Record) -> bool:
         """A failure is always tried again: its cause may have been the machine's."""
-        fits = record.status != "failed" and record.key == self.key
-        return fits and is_whole(self.folder, record)
+        return record.status != "failed" and record.key == self.key
 
 
 def settings_key(settings: Settings, detectors: Sequence[Detector]) -> str:

@@ -28,6 +28,7 @@ from ltm.screening.patients import Patients, check_covariates, read_covariates
 from ltm.screening.plan import Plan, plan_recording
 from ltm.screening.record import write_record
 from ltm.screening.score import score
+from ltm.screening.verify import whole_among
 from ltm.settings import Settings
 from ltm.store.decisions import DecisionLog
 from ltm.store.files import clear
@@ -37,7 +38,7 @@ from ltm.store.sharing import network_warning
 
 log = logging.getLogger("ltm")
 _SMALL_VALUES = 2**23  # a recording up to this size is one task: spreading it would cost more than it saves
-_FILE_S, _BYTES_A_SECOND, _PYTHON_SHARE = 0.05, 150e6, 0.2  # roughly, on one core
+_FILE_S, _BYTES_A_SECOND, _PYTHON_SHARE = 0.03, 180e6, 0.2  # roughly, on one core
 _ROUND_FILES, _ROUND_BYTES = 100, 2**32  # for each worker
 
 
@@ -47,6 +48,7 @@ class Run:
     settings: Settings
     detectors: list[Detector]
     scheduler: Scheduler
+    workers: int | None  # as the user asked
     entries: list[Entry] = field(default_factory=list)  # of this run's inputs
     records: dict[str, Record] = field(default_factory=dict)  # by recording
 
@@ -85,7 +87,7 @@ def screening(
     found = find_recordings(inputs, settings.read_options)
     results = ResultsFolder.create(output)
     with results.writing(), journal(results, inputs, settings), contextlib.closing(connect(workers, client)) as pool:
-        run = Run(results, settings, detectors, pool)
+        run = Run(results, settings, detectors, pool, workers)
         _go_through(run, _plan(run, found, patients, covariates), show_progress)
         yield run
 
@@ -95,22 +97,16 @@ def screen_catalogued(
 ) -> dict[str, Record]:
     """For `ltm watch`, which holds the folder and keeps the catalogue. The patients' finished files are joined too."""
     entries, detectors = results.entries(), build_detectors(settings)
-    patients, key = (
-        {entry.patient for entry in entries if entry.recording in recordings},
-        settings_key(settings, detectors),
-    )
+    patients = {entry.patient for entry in entries if entry.recording in recordings}
     with contextlib.closing(connect(workers, client)) as pool:
-        run, jobs = Run(results, settings, detectors, pool), []
+        run, key, asked = Run(results, settings, detectors, pool, workers), settings_key(settings, detectors), []
         for entry in (entry for entry in entries if entry.patient in patients and entry.present):
-            job, record = (
-                Job(results, entry, stamp_of(Path(entry.source)), settings, detectors, key),
-                results.record(entry.recording),
-            )
-            if record.key == job.key or entry.recording in recordings:
+            job = Job(results, entry, stamp_of(Path(entry.source)), settings, detectors, key)
+            if (record := results.record(entry.recording)).key == job.key or entry.recording in recordings:
                 run.entries.append(entry)
                 run.records[entry.recording] = record
-                jobs += [job] * (entry.recording in recordings and not job.is_done(record))
-        if jobs:
+                asked += [job] * (entry.recording in recordings)
+        if jobs := _undone(run, asked):
             run.prepare(jobs)
         _go_through(run, jobs, show_progress=False)
     return run.records
@@ -132,18 +128,19 @@ def _go_through(run: Run, jobs: list[Job], show_progress: bool) -> None:
 
 def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict[str, Any] | None) -> list[Job]:
     """Catalogue the files, and list those that are not done."""
-    results, key, jobs = run.results, settings_key(run.settings, run.detectors), []
+    results, key = run.results, settings_key(run.settings, run.detectors)
     DecisionLog(results.path).secure()
     if warning := network_warning(results.path):
         log.warning(warning)
     current, others = update_catalogue(results.entries(may_be_lost=True), found)
-    for entry in patients.assign(current, others):
-        job = Job(results, entry, stamp_of(Path(entry.source)), run.settings, run.detectors, key)
-        run.records[entry.recording] = results.record(entry.recording)
-        if not job.is_done(run.records[entry.recording]):
-            entry = replace(entry, signature=signature_of(Path(entry.source)))
-            jobs.append(job)
-        run.entries.append(entry)
+    known = [
+        Job(results, entry, stamp_of(Path(entry.source)), run.settings, run.detectors, key)
+        for entry in patients.assign(current, others)
+    ]
+    run.records = {job.entry.recording: results.record(job.entry.recording) for job in known}
+    jobs = _undone(run, known)
+    signed = {job.entry.recording: replace(job.entry, signature=signature_of(Path(job.entry.source))) for job in jobs}
+    run.entries = [signed.get(job.entry.recording, job.entry) for job in known]
     log.info("%d recordings: %d done before, %d to screen", len(current), len(current) - len(jobs), len(jobs))
     if jobs:
         check_space(results, jobs)
@@ -153,6 +150,12 @@ def _plan(run: Run, found: Sequence[Found], patients: Patients, covariates: dict
         results.save_covariates(covariates)
         check_covariates(covariates, run.entries)
     return jobs
+
+
+def _undone(run: Run, jobs: Sequence[Job]) -> list[Job]:
+    answered = (job.entry.recording for job in jobs if job.is_answered_by(run.records[job.entry.recording]))
+    done = whole_among(run.results, {recording: run.records[recording] for recording in answered}, run.workers)
+    return [job for job in jobs if job.entry.recording not in done]
 
 
 def _rounds(run: Run, jobs: Sequence[Job]) -> Iterator[tuple[list[Entry], list[Job]]]:

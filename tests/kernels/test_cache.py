@@ -11,10 +11,10 @@ import ltm
 SCRIPT = """
 import numpy as np
 from ltm.kernels.lanes import LANES
-from ltm.kernels.network import mean_magnitude
-values = np.full((1, 2, LANES), -4, np.float32)
-mean_magnitude(values, 0, 1, 1)
-print(values[0, 1, 0], sum(mean_magnitude.stats.cache_hits.values()))
+from ltm.kernels.sliding import LINE, piece_shapes
+values, shapes = np.float32([[4] * LANES, [0] * LANES]), np.empty((LINE + 1, 1, LANES), np.float32)
+piece_shapes(values, np.arange(2), shapes)
+print(shapes[LINE, 0, 0], sum(piece_shapes.stats.cache_hits.values()))
 """
 
 

@@ -148,6 +148,12 @@ def test_a_chunk_is_about_as_small_as_blosc_would_make_it(size, offset, step):
     assert len(b"".join(compressed(values))) < theirs + 0.05 * values.nbytes
 
 
+@pytest.mark.parametrize("dtype", ["uint8", "int32", "float32", "float64", "U3", "U70"])
+def test_blosc_reads_back_small_and_large_chunks_of_other_types(dtype):
+    for values in (np.arange(6).astype(dtype)[::2], np.arange(6000).astype(dtype).reshape(3, -1).T):
+        assert Blosc().decode(b"".join(compressed(values))) == values.tobytes()
+
+
 def test_scaling_to_int16_rounds_clips_and_keeps_nan():
     array = Array(Path(), Layout({"window": 6}, "int16", 6, resolution=0.25))
     found = array.decode(array.encode(np.array([0.37, -0.38, 1e9, -np.inf, np.nan, 0.125])))
