@@ -70,11 +70,17 @@ class Threads(Scheduler):
         from dask.local import get_async
         from dask.task_spec import DataNode, Task
 
-        name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
         step = partial(self._helpers.call, function) if self._helpers else function
+        if len(items) == 1:  # as for every short file, which needs no graph
+            answer = self._pool.submit(step, shared, items[0]).result()
+            each_done()
+            return [answer]
+        name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        # Dask begins with the key that is last as text. So numbered, a file is read from its start to its end.
+        keys = [(name, f"{len(items) - index:09}") for index in range(len(items))]
         graph = {
-            (name, index): Task((name, index), step, DataNode(None, shared), DataNode(None, item))
-            for index, item in enumerate(items)
+            key: Task(key, step, DataNode(None, shared), DataNode(None, item))
+            for key, item in zip(keys, items, strict=True)
         }
         running: list[Any] = []
 
@@ -85,7 +91,7 @@ class Threads(Scheduler):
         callbacks = [(None, None, None, lambda *_: each_done(), None)]
         try:
             # More than there are threads, so that none waits for this one to hand it the next task.
-            return list(get_async(submit, 2 * self.slots, graph, list(graph), callbacks=callbacks, chunksize=1))
+            return list(get_async(submit, 2 * self.slots, graph, keys, callbacks=callbacks, chunksize=1))
         finally:
             for future in running:  # after a failure, nothing may go on writing behind the caller's back
                 future.cancel() or future.exception()
