@@ -42,11 +42,12 @@ class MeierFeatures(Extractor):
             return np.log1p(RATE_HZ * in_windows(np.diff(values > 0, prepend=False)))
 
         octaves = pywt.wavedec(known, "db4", "periodization", len(OCTAVES) - 1)
-        slope = np.diff(known, prepend=0).astype(np.float32) ** 2
+        steps = np.diff(known, prepend=0)
+        slope = steps.astype(np.float32) ** 2
         values = [
             *(np.log(in_windows(each**2) * each.shape[1] / known.shape[1] + _TINY) / 2 for each in octaves),
             crossings(known),
-            crossings(np.diff(known, prepend=0)),
+            crossings(steps),
             _correlation(known[:, _MARGIN_S * RATE_HZ : -_MARGIN_S * RATE_HZ]),
             np.log(in_windows(slope**2) / (in_windows(slope) ** 2 + _TINY) + _TINY),  # the kurtosis of the slope
         ]

@@ -93,10 +93,8 @@ class LiveCombined:
         if now - self._reconsidered_at >= _RECONSIDER_EVERY_S or not self._allowance:
             self._reconsidered_at, verdict = now, self._verdict(len(self._usable.rows), None)
             self._allowance, last = verdict.allowance, slice(-_RECONSIDERED_S, None)
-            score, possible = (
-                verdict.score(self.model.scores[-1])[last],
-                verdict.lasting[last] > self.model.possible_seizure,
-            )
+            score = verdict.score(self.model.scores[-1])[last]
+            possible = verdict.lasting[last] > self.model.possible_seizure
         else:
             verdict = self._verdict(_RECENT_S + now - known, self._allowance)
             score, possible = verdict.brief, np.zeros(0, bool)

@@ -30,15 +30,12 @@ def is_whole(folder: Path, record: Record) -> bool:
         is_described = all(read_json(folder / name)[key] for name, key in described.items())
     except (InputError, KeyError, TypeError):
         return False
-    return is_described and all(read_completion(folder / part) for part in record.parts)
+    return is_described and all(read_completion(f"{folder}/{part}") for part in record.parts)
 
 
 def _state(results: ResultsFolder, entry: Entry) -> dict[str, Any]:
-    record, folder, stamp = (
-        results.record(entry.recording),
-        results.folder(entry.recording),
-        stamp_of(Path(entry.source)),
-    )
+    record, folder = results.record(entry.recording), results.folder(entry.recording)
+    stamp = stamp_of(Path(entry.source))
     state, reason = record.status, record.reason
     if record is WAITING:
         state, reason = "waiting", "not screened yet"

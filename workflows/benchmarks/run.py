@@ -83,7 +83,7 @@ def workers(work: Path) -> None:
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         places = ("--workers", 1), ("--workers", 2), ("--scheduler", cluster.scheduler_address)
         screen(path, results, *places[2])  # the workers' imports are part of the cluster's start
-        runs = [[screen(path, results, *place) for place in places] for _ in range(3)]
+        runs = [[screen(path, results, *place) for place in places] for _ in range(5)]
     one, two, spread = (median(costs).wall_s for costs in zip(*runs, strict=True))
     print(f"  one {one:.2f} s, two {two:.2f} s, start-up {start_up:.2f} s")
     print(f"  two are {(one - start_up) / (two - start_up):.2f} times as fast, start-up aside")
@@ -110,7 +110,7 @@ def shapes(work: Path) -> None:
         "wide": (Tape(work, 64, 1024).write(work / "wide/wide.edf", 3 * 3600), 3 * 64 * 1024 / (24 * 23 * 256)),
         "gaps": (tape.write(work / "gaps/gaps.edf", DAY_S, gaps=range(855, DAY_S, 855)[:100]), 1.0),
     }
-    turns = [[screen(source, work / "results") for source, _ in cases.values()] for _ in range(3)]
+    turns = [[screen(source, work / "results") for source, _ in cases.values()] for _ in range(5)]
     costs = {name: median(own) for name, own in zip(cases, zip(*turns, strict=True), strict=True)}
     for name, cost in costs.items():
         print(f"  {name:<7}{cost}  {cost.wall_s / cases[name][1] / costs['day'].wall_s:.2f} per sample")
@@ -128,12 +128,15 @@ def length(work: Path) -> None:
 
 
 def archive(work: Path) -> None:
-    """2,000 files of a minute, against release 1."""
+    """2,000 files of a minute, against release 1; three turns each."""
     tape = Tape(work)
     for index in range(2000):
         tape.write(work / f"archive/{index // 200}/patient{index // 10}/{index}.edf", 60, 60 * index)
-    ours, theirs = (screen(work / "archive", work / "results", folder=folder) for folder in (None, release_1(work)))
-    print(f"  ltm       {ours}\n  release 1 {theirs}  {ours.wall_s / theirs.wall_s:.2f} of its time")
+    folders = None, release_1(work)
+    turns = [[screen(work / "archive", work / "results", folder=folder) for folder in folders] for _ in range(3)]
+    ours, theirs = map(median, zip(*turns, strict=True))
+    shares = ", ".join(f"{new.wall_s / old.wall_s:.2f}" for new, old in turns)
+    print(f"  ltm       {ours}\n  release 1 {theirs}  {ours.wall_s / theirs.wall_s:.2f} of its time; by turn {shares}")
 
 
 def rerun(work: Path) -> None:
@@ -145,8 +148,9 @@ def rerun(work: Path) -> None:
             tape.write(work / f"many/{index // 2000}/patient{index // 10}/{index}.edf", 10, 10 * index)
         source = work / ("many/0" if count == 2000 else "many")
         screen(source, results, fresh=False)
-        again = median([screen(source, results, fresh=False) for _ in range(1 + 2 * (count == 2000))])
-        print(f"  {count:6,} again {again}  worklist {measure([sys.executable, '-c', WORKLIST, results])}")
+        again = [screen(source, results, fresh=False) for _ in range(3)]
+        print(f"  {count:6,} again {median(again)}; by turn", *(f"{each.wall_s:.1f} s" for each in again))
+        print(f"         worklist {measure([sys.executable, '-c', WORKLIST, results])}")
         print(f"         report {(results / 'report.html').stat().st_size / 1e6:.1f} MB", flush=True)
 
 

@@ -100,10 +100,8 @@ class SupportVectors(Scaled):
         return self.by_class(rows).max(axis=1)
 
     def by_class(self, rows: np.ndarray) -> np.ndarray:
-        parts, weights = (
-            _squared_distances(self.standardised(rows), self.points),
-            self.weights.reshape(-1, len(self.intercept)),
-        )
+        parts = _squared_distances(self.standardised(rows), self.points)
+        weights = self.weights.reshape(-1, len(self.intercept))
         decisions = np.concatenate(
             [np.empty((0, len(self.intercept))), *(np.exp(-self.gamma * part) @ weights for part in parts)]
         )

@@ -107,11 +107,8 @@ class Hybrid:
     ) -> list[np.ndarray]:
         """Means over the channels that have risen most, wherever they lie: each person's seizures have their place."""
         low, high = max(0, first - _REACH), min(features["hybrid/values"].layout.length, last + _REACH)
-        values, own, rms = (
-            _usable(self, eeg, features, low, high),
-            slice(first - low, last - low),
-            len(hybrid.LEVELS) - 1,
-        )
+        values = _usable(self, eeg, features, low, high)
+        own, rms = slice(first - low, last - low), len(hybrid.LEVELS) - 1
         rises = _filled(values - np.where(np.arange(len(_MEASURES)) <= rms, quartiles[0], 0))
         order = np.argsort(-rises[..., _ICTAL_BANDS].mean(axis=2), axis=1)[..., None]
         means = [np.take_along_axis(rises, order[:, :count], axis=1).mean(axis=1) for count in _MOST_ACTIVE]

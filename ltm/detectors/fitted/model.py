@@ -67,10 +67,8 @@ def load_model(path: Path | str) -> Model:
 
 
 def _model_from(content: Mapping[str, Any]) -> Model:
-    kind, settings = (
-        METHODS[content["detector"]],
-        _IN_VERSION_1.get(content["detector"], {}) | dict(content["settings"]),
-    )
+    kind = METHODS[content["detector"]]
+    settings = _IN_VERSION_1.get(content["detector"], {}) | dict(content["settings"])
     channels, patients = _texts(content["channels"]), _texts(content["patients"])
     if "channels" in (each.name for each in fields(kind)):
         settings["channels"] = channels

@@ -56,10 +56,8 @@ class Lessons:
     each: Map  # maps over the workers
 
     def networks(self, people: set[str], start: CombinedModel | None, steps: int) -> list[Network]:
-        chosen, starts = (
-            np.isin(self.seconds.person, list(people)),
-            (start.network, start.lasting) if start else (None,) * 2,
-        )
+        chosen = np.isin(self.seconds.person, list(people))
+        starts = (start.network, start.lasting) if start else (None,) * 2
         return list(self.each(partial(fit_network, self.seconds, chosen, steps=steps), (BRIEF, LASTING), starts))
 
 

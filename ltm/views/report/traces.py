@@ -2,6 +2,7 @@
 
 import base64
 import io
+import zlib
 from collections.abc import Sequence
 from html import escape
 
@@ -51,5 +52,5 @@ def _draw(rows: np.ndarray, recorded: np.ndarray, sides: list[str], height: int)
     image = Image.frombuffer("P", canvas.shape[::-1], canvas, "raw", "P", 0, 1)
     image.putpalette([255, 255, 255, *(part for ink in inks for part in ImageColor.getrgb(palette.SIDES[ink]))])
     png = io.BytesIO()
-    image.save(png, "PNG", bits=2, transparency=0, compress_level=1)
+    image.save(png, "PNG", bits=2, transparency=0, compress_type=zlib.Z_RLE)
     return base64.b64encode(png.getvalue()).decode()
