@@ -15,7 +15,8 @@ from ltm.errors import UsageError
 from ltm.parallel.helpers import Helpers
 
 Step = Callable[[Any, Any], Any]
-_WORK_FOR_A_PROCESS_S = 2.5  # of Python; less would not repay its start, most of which is numba's
+_WORK_FOR_A_PROCESS_S = 2.5  # of Python; less would not repay its start
+_WITHOUT_NUMBA = 0.15  # of that start
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class Threads(Scheduler):
 
     def prepare(self, output: Path, inputs: Sequence[Path], work: Work) -> None:
         """Threads begin to wait for each other once half of one core is busy with Python."""
-        count = min(self.slots, int(work.python_s / _WORK_FOR_A_PROCESS_S * (1 if work.has_kernels else 7)))
+        least_s = _WORK_FOR_A_PROCESS_S * (1 if work.has_kernels else _WITHOUT_NUMBA)
+        count = min(self.slots, int(work.python_s / least_s))
         if count and self.slots > 1 and self.slots * work.python_s > work.total_s / 2:
             self._helpers = self._helpers or Helpers(count, work.module, work.has_kernels)
 
